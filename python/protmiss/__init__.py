@@ -1,0 +1,63 @@
+"""Missing values in label-free proteomics: diagnose, impute, test and benchmark.
+
+Each public name is imported on first use, so ``import protmiss`` costs almost nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from protmiss._native import __version__ as __version__
+from protmiss.errors import InputError, ProtmissWarning
+
+if TYPE_CHECKING:
+    from protmiss.dataset import Dataset as Dataset
+    from protmiss.diagnosis import Diagnosis as Diagnosis
+    from protmiss.diagnosis import diagnose as diagnose
+    from protmiss.evaluation import benchmark as benchmark
+    from protmiss.evaluation import simulate as simulate
+    from protmiss.imputation import Imputation as Imputation
+    from protmiss.imputation import impute as impute
+    from protmiss.imputation import register_imputer as register_imputer
+    from protmiss.inference import compare as compare
+    from protmiss.io import read as read
+    from protmiss.pipeline import run as run
+    from protmiss.preparation import aggregate as aggregate
+    from protmiss.preparation import filter_features as filter_features
+    from protmiss.preparation import normalize as normalize
+    from protmiss.selection import LossModel as LossModel
+    from protmiss.selection import fit_loss as fit_loss
+
+_HOMES = {
+    "Dataset": "dataset",
+    "Diagnosis": "diagnosis",
+    "Imputation": "imputation",
+    "LossModel": "selection",
+    "aggregate": "preparation",
+    "benchmark": "evaluation",
+    "compare": "inference",
+    "diagnose": "diagnosis",
+    "filter_features": "preparation",
+    "fit_loss": "selection",
+    "impute": "imputation",
+    "normalize": "preparation",
+    "read": "io",
+    "register_imputer": "imputation",
+    "run": "pipeline",
+    "simulate": "evaluation",
+}
+_MODULES = ("adapters", "evaluation", "io", "limits", "plots", "report")
+
+__all__ = ["InputError", "ProtmissWarning"]
+__all__ += list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"protmiss.{_HOMES[name]}"), name)
+    if name in _MODULES:
+        return import_module(f"protmiss.{name}")
+    raise AttributeError(f"module 'protmiss' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_MODULES, "__version__"])

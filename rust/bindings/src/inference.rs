@@ -1,0 +1,7 @@
+//! Bindings of `protmiss_core::inference`.
+
+use pyo3::prelude::*;
+
+pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
+    Ok(())
+}

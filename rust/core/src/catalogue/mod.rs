@@ -1,0 +1,1 @@
+//! Kernels behind the regression, forest and low-rank imputers.

@@ -1,0 +1,1 @@
+//! Kernels behind the imputers of Giai Gianetto et al. (2020).
