@@ -1,0 +1,206 @@
+"""Put samples on one scale without being misled by their gaps.
+
+A sample that lost its faint features has a higher median than its loading warrants, so lining up
+the medians or quantiles of whatever each sample observed pushes it down. Both methods here learn
+their correction from the rows with the fewest gaps, where samples are compared on the same features.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from protmiss import options, runtime
+from protmiss.dataset import Bools, Dataset, Floats, as_dataset
+from protmiss.errors import InputError, counted, did_you_mean, listing, warn
+from protmiss.provenance import Step
+
+_METHODS = ("median", "quantile", "none")
+_ENOUGH_ROWS = 200
+_ENOUGH_VALUES = 10
+_COLUMNS_AT_ONCE = 32
+
+
+def normalize(
+    data: Any,
+    *,
+    method: str = "median",
+    reference: Any = None,
+    threads: int | None = None,
+    progress: runtime.Progress = None,
+) -> Dataset:
+    """Remove differences in loading between samples.
+
+    Parameters
+    ----------
+    data
+        A `Dataset`, a DataFrame or an array of log2 values, features x samples.
+    method
+        ``"median"`` shifts each sample by its median log ratio to the other samples; the shifts
+        average zero. ``"quantile"`` gives the samples one distribution. ``"none"`` changes nothing.
+    reference
+        The rows known not to change, from which the correction is learnt: feature ids or protein
+        names, a mask, the name of a true/false annotation, or ``"column=value"``. Use it when a
+        large share of the rows change in one direction.
+    threads, progress
+        As for every verb.
+
+    Returns
+    -------
+    Dataset
+        With the same gaps. The last step of its history holds each sample's shift.
+
+    Examples
+    --------
+    >>> normalize([[20.0, 21.0], [24.0, 25.0], [float("nan"), 18.0]]).array[0].tolist()
+    [20.5, 20.5]
+    """
+    data = as_dataset(data)
+    options.choice("method", method, _METHODS)
+    rows = np.ones(data.shape[0], dtype=bool) if reference is None else _reference_rows(data, reference)
+    details: dict[str, Any] = {
+        "method": method,
+        "reference_rows": None if reference is None else int(rows.sum()),
+    }
+    with runtime.scope(threads, progress):
+        if method == "none" or data.shape[1] == 1:
+            return data.derive(step=Step("normalize", details))
+        counts = np.where(rows, (~np.isnan(data.array)).sum(axis=1), 0)
+        shifts = _shifts(data, counts)
+        array = data.array - shifts
+        if method == "quantile":
+            _match_quantiles(array, _best_covered(counts), data.samples)
+    details["shifts"] = dict(zip(map(str, data.samples), shifts.tolist(), strict=True))
+    result = data.derive(array=array, step=Step("normalize", details))
+    if data.se is None:
+        return result
+    return Dataset(result.values, result.design, result.features, se=data.se, history=result.history)
+
+
+def _reference_rows(data: Dataset, reference: Any) -> Bools:
+    features = data.features
+    if isinstance(reference, str):
+        name, equals, value = (reference, "", "") if reference in features else reference.partition("=")
+        if name not in features:
+            raise InputError(
+                f"reference names the annotation {name!r}, which the data lack"
+                f"{did_you_mean(name, features.columns)}; pass a list of feature ids, or 'column=value'"
+            )
+        reference = features[name].astype(str) == value if equals else features[name]
+        if not reference.isin([0, 1]).all():
+            raise InputError(f"annotation {name!r} is not true/false; write reference='{name}=value'")
+        reference = reference.astype(bool)
+    if not isinstance(reference, Iterable) or getattr(reference, "ndim", 1) != 1:
+        raise InputError("reference must be a list of feature ids, a mask of rows, or 'column=value'")
+    given = reference if isinstance(reference, pd.Series) else pd.Series(list(reference))
+    if given.dtype.kind == "b":
+        if isinstance(reference, pd.Series) and given.index.is_unique:
+            given = given.astype("boolean").reindex(data.index)
+        if len(given) != data.shape[0] or given.isna().any():
+            raise InputError(
+                f"the reference mask does not cover the {data.shape[0]:,} features; give one each"
+            )
+        rows = given.to_numpy(dtype=bool)
+    else:
+        names = data.index
+        if not names.isin(given).any() and "protein" in features:
+            names = pd.Index(features["protein"])
+        rows = names.isin(given)
+        if rows.any() and len(absent := given[~given.isin(names)]):
+            warn(f"the reference lists {listing(absent)}, which the data lack; the others are used")
+    if not rows.any():
+        raise InputError(f"the reference selects no row; the feature ids look like {listing(data.index[:2])}")
+    return rows
+
+
+def _best_covered(counts: Any) -> Bools:
+    """The complete rows if they are many, and otherwise those with the most values."""
+    shared = np.sort(counts[counts >= 2])[::-1]
+    if not len(shared):
+        return np.zeros(len(counts), dtype=bool)
+    return counts >= shared[min(max(_ENOUGH_ROWS, len(shared) // 10), len(shared)) - 1]
+
+
+def _row_levels(values: Floats, shifts: Floats) -> Floats:
+    def levels(rows: slice) -> Floats:
+        return np.nanmean(values[rows] - shifts, axis=1)
+
+    return np.concatenate(runtime.map_blocks(levels, len(values), 2048, "normalising"))
+
+
+def _median_ratios(values: Floats, levels: Floats) -> Floats:
+    """Each column's median distance from the rows' levels; zero for an empty column."""
+
+    def medians(columns: slice) -> Floats:
+        ratios = np.subtract(values[:, columns].T, levels, order="C")
+        ratios.sort(axis=1)
+        seen, which = (~np.isnan(ratios)).sum(axis=1), np.arange(len(ratios))
+        return np.nan_to_num((ratios[which, (seen - 1) // 2] + ratios[which, seen // 2]) / 2)
+
+    return np.concatenate(runtime.map_blocks(medians, values.shape[1], _COLUMNS_AT_ONCE, "normalising"))
+
+
+def _shifts(data: Dataset, counts: Any) -> Floats:
+    shifts = np.zeros(data.shape[1])
+    anchors = _best_covered(counts)
+    if not anchors.any():
+        warn("no row to normalise on has values in two samples, so the samples are left as they are")
+        return shifts
+    values = data.array[anchors]
+    if len(values) >= _ENOUGH_ROWS:  # a faint row is complete only where its noise was upward
+        levels = _row_levels(values, shifts)
+        values = values[levels >= np.quantile(levels, 1 / 3)]
+    seen = (~np.isnan(values)).sum(axis=0)
+    for _ in range(50):
+        ratios = _median_ratios(values, _row_levels(values, shifts))
+        ratios[seen > 0] -= ratios[seen > 0].mean()
+        step, shifts = np.abs(ratios - shifts).max(), ratios
+        if step < 1e-10 or seen.min() == len(values):
+            break
+    for j in np.flatnonzero(seen < min(_ENOUGH_VALUES, seen.max())):
+        rows = (counts >= 2) & ~np.isnan(data.array[:, j])
+        seen[j] = rows.sum()
+        if seen[j]:
+            others = np.delete(data.array[rows] - shifts, j, axis=1)
+            shifts[j] = np.median(data.array[rows, j] - np.nanmean(others, axis=1))
+    shifts[seen > 0] -= shifts[seen > 0].mean()
+    if (seen == 0).any():
+        warn(f"sample {listing(data.samples[seen == 0])} shares no row with the others and is not normalised")
+    if (few := (seen > 0) & (seen < _ENOUGH_VALUES) & (2 * seen < seen.max())).any():
+        warn(f"sample {listing(data.samples[few])} is normalised on fewer than {_ENOUGH_VALUES} values")
+    return shifts
+
+
+def _match_quantiles(array: Floats, anchors: Bools, samples: pd.Index) -> None:
+    """Map each column, in place, so that its anchor rows take the mean distribution.
+
+    Other values are interpolated, and beyond the anchors' range keep their distance from its end.
+    """
+
+    def ordered(j: int) -> Floats:
+        column = array[anchors, j]
+        return np.sort(column[~np.isnan(column)])
+
+    grid = np.linspace(0, 1, anchors.sum())
+    seen = (~np.isnan(array))[anchors].sum(axis=0)
+    usable = seen >= max(2, min(_ENOUGH_VALUES, seen.max()))
+    if not usable.all():
+        warn(
+            f"{counted(int((~usable).sum()), 'sample')} ({listing(samples[~usable])}) had too few values "
+            "for quantile normalisation; the median shift is used there"
+        )
+    target = np.zeros(len(grid))
+    for j in np.flatnonzero(usable):
+        runtime.report("normalising")
+        target += np.interp(grid, np.linspace(0, 1, seen[j]), ordered(j)) / usable.sum()
+
+    def match(j: int) -> None:
+        knots, tie, sizes = np.unique(ordered(j), return_inverse=True, return_counts=True)
+        goals = np.bincount(tie, np.interp(np.linspace(0, 1, seen[j]), grid, target)) / sizes
+        column = array[:, j].copy()
+        array[:, j] = np.interp(column, knots, goals) + (column - np.clip(column, knots[0], knots[-1]))
+
+    runtime.map_items(match, np.flatnonzero(usable), "normalising")
