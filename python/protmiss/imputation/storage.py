@@ -1,0 +1,190 @@
+"""The file behind `Imputation.save`: a zip archive of JSON and NumPy arrays, without pickle."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from protmiss import limits, options, runtime
+from protmiss.dataset import Dataset, Floats
+from protmiss.errors import InputError, collect_warnings
+from protmiss.imputation.contract import Fill
+from protmiss.imputation.stored_tables import decode_table, encode_table
+from protmiss.provenance import Step
+
+_FORMAT = "protmiss imputation"
+_VERSION = 1
+_MANIFEST = "manifest.json"
+_HELD_BYTES = 256_000_000
+_DOUBLE = np.dtype("<f8")
+_CHUNK = 1 << 20
+
+
+class Contents(NamedTuple):
+    data: Dataset
+    fill: Fill
+    draws: int
+    method: str
+    options: dict[str, Any]
+    seed: int | None
+
+
+def _plain(value: Any) -> Any:
+    """What strict JSON can hold of a setting. A table given as an option is only described."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else str(value)
+    if value is None or isinstance(value, str | int):
+        return value
+    return f"<{type(value).__name__}>"
+
+
+def _entry(name: str) -> zipfile.ZipInfo:
+    entry = zipfile.ZipInfo(name)  # dated 1980, so that equal contents give equal bytes
+    entry.create_system, entry.external_attr = 3, 0o644 << 16
+    return entry
+
+
+def _draw_name(number: int) -> str:
+    return f"draws/{number}.npy"
+
+
+def write(path: str | os.PathLike[str], contents: Contents, draw: Callable[[int], Floats]) -> None:
+    from protmiss.io import atomic_path
+
+    data, fill = contents.data, contents.fill
+    manifest = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "method": contents.method,
+        "options": _plain(contents.options),
+        "seed": contents.seed,
+        "draws": 0 if fill.draw is None else contents.draws,
+        "history": [_plain(asdict(step)) for step in data.history],
+        "design": encode_table(data.design),
+        "features": encode_table(data.features),
+    }
+    se = None if data.se is None else data.se.to_numpy()
+    inputs = [step.details["path"] for step in data.history if step.details.get("path")]
+    with atomic_path(path, protect=inputs) as temporary, zipfile.ZipFile(temporary, "w") as archive:
+
+        def put(name: str, array: Floats) -> None:
+            with archive.open(_entry(name), "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.ascontiguousarray(array, _DOUBLE), version=(1, 0))
+
+        archive.writestr(_entry(_MANIFEST), json.dumps(manifest, allow_nan=False))
+        for name, array in (("data", data.array), ("se", se), ("values", fill.values), ("sd", fill.sd)):
+            if array is not None:
+                put(f"{name}.npy", array)
+        for number in range(0 if fill.draw is None else contents.draws):
+            runtime.report("Saving draws", number / contents.draws)
+            put(_draw_name(number), draw(number))
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            yield archive
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot read {str(path)!r} ({error.strerror or error}); check the path") from None
+    except (
+        *(zipfile.BadZipFile, zlib.error, EOFError, RuntimeError),
+        *(LookupError, TypeError, ValueError, AttributeError, OverflowError),
+    ) as error:
+        raise InputError(
+            f"{str(path)!r} is not a whole imputation file ({error}); write it again with Imputation.save"
+        ) from None
+
+
+def _array(archive: zipfile.ZipFile, name: str, shape: tuple[int, ...], finite: bool = True) -> Floats:
+    """One member, whose header is checked before any memory is set aside for it."""
+    with archive.open(name) as member:
+        np.lib.format.read_magic(member)
+        if np.lib.format.read_array_header_1_0(member) != (shape, False, _DOUBLE):
+            raise ValueError(f"{name} has the wrong shape or type")
+        array = np.empty(math.prod(shape))
+        for start in range(0, array.size, _CHUNK):
+            part = array[start : start + _CHUNK]
+            part[:] = np.frombuffer(member.read(part.nbytes), _DOUBLE, part.size)
+    if finite and not np.isfinite(array).all():
+        raise ValueError(f"{name} has values that are not finite")
+    return array.reshape(shape)
+
+
+@dataclass(frozen=True)
+class _StoredDraws:
+    """Draws held in memory or, if they are large, read from the file when they are asked for."""
+
+    path: Path
+    size: int
+    checksums: list[int]
+    held: list[Floats]
+
+    def __call__(self, number: int) -> Floats:
+        if self.held:
+            return self.held[number]
+        with _opened(self.path) as archive:
+            if self.checksums[number] != archive.getinfo(_draw_name(number)).CRC:
+                raise InputError(f"{str(self.path)!r} has changed since it was loaded; load it again")
+            return _array(archive, _draw_name(number), (self.size,))
+
+
+def _manifest(archive: zipfile.ZipFile, path: Path) -> dict[str, Any]:
+    limits.check("bytes", archive.getinfo(_MANIFEST).file_size, f"the manifest of {str(path)!r}")
+    manifest = json.loads(archive.read(_MANIFEST))
+    if manifest["format"] != _FORMAT:
+        raise ValueError("it holds something else")
+    if manifest["version"] != _VERSION:
+        raise InputError(
+            f"{str(path)!r} has format version {manifest['version']!r}, and this protmiss reads version "
+            f"{_VERSION}; upgrade protmiss"
+        )
+    limits.check(
+        "draws", options.integer("draws", manifest["draws"]), f"the number of draws in {str(path)!r}"
+    )
+    return manifest
+
+
+def read(source: str | os.PathLike[str]) -> Contents:
+    path = Path(source).absolute()
+    with _opened(path) as archive:
+        manifest, members = _manifest(archive, path), set(archive.namelist())
+        design, features = decode_table(manifest["design"]), decode_table(manifest["features"])
+        shape = len(features), len(design)
+        limits.check("cells", math.prod(shape), f"the table in {str(path)!r}")
+        values = pd.DataFrame(
+            _array(archive, "data.npy", shape, False), features.index, design.index, copy=False
+        )
+        se = _array(archive, "se.npy", shape, False) if "se.npy" in members else None
+        with collect_warnings():  # they were given when the table was first made
+            data = Dataset(values, design, features, se=se, history=[Step(**s) for s in manifest["history"]])
+        size, count = int(np.isnan(data.array).sum()), manifest["draws"]
+        names = [_draw_name(number) for number in range(count)]
+        held = [_array(archive, name, (size,)) for name in names] if 8 * size * count <= _HELD_BYTES else []
+        fill = Fill(
+            _array(archive, "values.npy", (size,)),
+            _array(archive, "sd.npy", (size,)) if "sd.npy" in members else None,
+            _StoredDraws(path, size, [archive.getinfo(name).CRC for name in names], held) if count else None,
+        )
+        return Contents(
+            data, fill, max(count, 1), manifest["method"], dict(manifest["options"]), manifest["seed"]
+        )
