@@ -17,6 +17,7 @@ from protmiss.errors import warn
 from protmiss.evaluation.simulation.rows import (
     MCAR,
     MNAR,
+    SEEN,
     Causes,
     Layout,
     Request,
@@ -55,20 +56,23 @@ class Experiment:
         return n_mcar, n_gaps - n_mcar
 
     def means(self, n_rows: int) -> Floats:
-        return self.request.rng.normal(self.mean, _FEATURE_SD, n_rows)
+        return self.request.rng.normal(self.mean, _FEATURE_SD, (n_rows, 1))
 
-    def values(self, means: Floats, changed: Bools) -> tuple[Floats, Floats]:
-        """Complete values around these row means, and each row's change."""
-        rng, layout, n_rows = self.request.rng, self.layout, len(means)
-        signs = rng.choice([-1.0, 1.0], n_rows) if self.signed else 1.0
+    def noise(self, n_rows: int) -> Floats:
+        """The effects of subjects and runs."""
+        rng, subjects = self.request.rng, self.layout.subjects
+        of_subjects = rng.normal(0, self.subject_sd, (n_rows, subjects[-1] + 1))
+        return rng.normal(of_subjects[:, subjects], _NOISE_SD)
+
+    def change(self, values: Floats, changed: Bools) -> Floats:
+        """Shift the changed rows in every condition but the first, and return each row's shift."""
+        signs = self.request.rng.choice([-1.0, 1.0], len(changed)) if self.signed else 1.0
         log2fc = np.where(changed, self.effect * signs, 0.0)
-        values = rng.normal(means[:, None], _NOISE_SD, (n_rows, layout.n_samples))
-        values += rng.normal(0, self.subject_sd, (n_rows, layout.subjects[-1] + 1))[:, layout.subjects]
-        values[:, layout.conditions > 0] += log2fc[:, None]
-        return values, log2fc
+        values[:, self.layout.conditions > 0] += log2fc[:, None]
+        return log2fc
 
 
-def weighted_pick(rng: np.random.Generator, weights: Floats, count: int) -> np.ndarray:
+def _weighted_pick(rng: np.random.Generator, weights: Floats, count: int) -> np.ndarray:
     """Successive draws without replacement, by exponential keys; cells of weight 0 are never taken."""
     possible = np.flatnonzero(weights > 0)
     if count >= len(possible):
@@ -88,12 +92,13 @@ def _random_then_censored(experiment: Experiment, keep: str, weight: Callable[[F
 
     def draw(changed: Bools) -> Rows:
         nonlocal reached
-        values, log2fc = experiment.values(experiment.means(len(changed)), changed)
+        values = experiment.means(len(changed)) + experiment.noise(len(changed))
+        log2fc = experiment.change(values, changed)
         n_mcar, n_mnar = experiment.counts(len(changed))
         causes: Causes = np.zeros(values.shape, dtype=np.int8)
         for column, cause in zip(values.T, causes.T, strict=True):
             cause[rng.choice(len(column), n_mcar, replace=False)] = MCAR
-            cause[weighted_pick(rng, weight(_position(column)) * (cause == 0), n_mnar)] = MNAR
+            cause[_weighted_pick(rng, weight(_position(column)) * (cause == SEEN), n_mnar)] = MNAR
         reached = (causes == MNAR).sum(axis=0).mean() / n_mnar if n_mnar else 1.0
         return Rows(values, causes, log2fc, experiment.layout.design())
 
@@ -107,20 +112,30 @@ def _random_then_censored(experiment: Experiment, keep: str, weight: Callable[[F
 
 
 def with_low_rows(experiment: Experiment, keep: str) -> Rows:
-    """imp4p's variant: as many rows as there are MNAR gaps in a sample are replaced by low ones."""
+    """imp4p's variant: as many rows as there are MNAR gaps in a sample are replaced by low ones.
+
+    Their means are uniform over the lowest 1/b of the range of the original table, which is also the
+    range in equation 22. MCAR gaps fall in the other rows only.
+    """
     rng = experiment.request.rng
+    b = options.number("b", experiment.b, 0.1, 100)
 
     def draw(changed: Bools) -> Rows:
-        means = experiment.means(len(changed))
+        means, values = experiment.means(len(changed)), experiment.noise(len(changed))
+        lowest, span = (means + values).min(), np.ptp(means + values) or 1.0
         n_mcar, n_mnar = experiment.counts(len(changed))
-        top = means.min() + np.ptp(means) / max(experiment.b, 1.0)
-        means[rng.choice(len(means), n_mnar, replace=False)] = rng.uniform(means.min(), top, n_mnar)
-        values, log2fc = experiment.values(means, changed)
+        low, ordinary = np.split(rng.permutation(len(changed)), [n_mnar])
+        means[low] = rng.uniform(lowest, lowest + span / b, (n_mnar, 1))
+        values += means
+        log2fc = experiment.change(values, changed)
         causes: Causes = np.zeros(values.shape, dtype=np.int8)
         for column, cause in zip(values.T, causes.T, strict=True):
-            censored = weighted_pick(rng, 1 - experiment.b * _position(column), n_mnar)
-            cause[censored if len(censored) == n_mnar else np.argsort(column)[:n_mnar]] = MNAR
-            cause[rng.choice(np.flatnonzero(cause == 0), n_mcar, replace=False)] = MCAR
+            cause[rng.choice(ordinary, n_mcar, replace=False)] = MCAR
+            left = np.flatnonzero(cause == SEEN)
+            censored = _weighted_pick(rng, 1 - b * (column[left] - lowest) / span, n_mnar)
+            if len(censored) < n_mnar:
+                censored = np.argsort(column[left])[:n_mnar]
+            cause[left[censored]] = MNAR
         return Rows(values, causes, log2fc, experiment.layout.design())
 
     return surviving_rows(experiment.request, experiment.layout, keep, draw)

@@ -112,5 +112,5 @@ def surviving_rows(request: Request, layout: Layout, keep: str, draw: Callable[[
         if shortfall <= 1:
             chosen = np.sort(np.concatenate([pools[kind][: wanted[kind]] for kind in wanted]))
             return Rows(rows.complete[chosen], rows.causes[chosen], rows.log2fc[chosen], rows.design)
-        n_rows = math.ceil(n_rows * min(shortfall, 4) * 1.03)
+        n_rows = math.ceil(n_rows * min(shortfall, 4) * 1.1)
     raise InputError("almost no simulated row keeps a value; lower missing, add samples, or set keep='all'")
