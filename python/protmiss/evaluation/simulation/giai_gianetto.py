@@ -114,25 +114,26 @@ def _random_then_censored(experiment: Experiment, keep: str, weight: Callable[[F
 def with_low_rows(experiment: Experiment, keep: str) -> Rows:
     """imp4p's variant: as many rows as there are MNAR gaps in a sample are replaced by low ones.
 
-    Their means are uniform over the lowest 1/b of the range of the original table, which is also the
-    range in equation 22. MCAR gaps fall in the other rows only.
+    Their means are uniform over the lowest 1/b of the range of the original table. The range in
+    equation 22 is that of the subject's original values. MCAR gaps fall in the other rows only.
     """
-    rng = experiment.request.rng
+    rng, subjects = experiment.request.rng, experiment.layout.subjects
     b = options.number("b", experiment.b, 0.1, 100)
 
     def draw(changed: Bools) -> Rows:
         means, values = experiment.means(len(changed)), experiment.noise(len(changed))
-        lowest, span = (means + values).min(), np.ptp(means + values) or 1.0
+        by_subject = (means + values).reshape(len(changed), subjects[-1] + 1, -1)
+        floors, tops = by_subject.min(axis=(0, 2))[subjects], by_subject.max(axis=(0, 2))[subjects]
         n_mcar, n_mnar = experiment.counts(len(changed))
         low, ordinary = np.split(rng.permutation(len(changed)), [n_mnar])
-        means[low] = rng.uniform(lowest, lowest + span / b, (n_mnar, 1))
+        means[low] = floors.min() + rng.uniform(0, (tops.max() - floors.min()) / b, (n_mnar, 1))
         values += means
         log2fc = experiment.change(values, changed)
         causes: Causes = np.zeros(values.shape, dtype=np.int8)
-        for column, cause in zip(values.T, causes.T, strict=True):
+        for column, cause, floor, top in zip(values.T, causes.T, floors, tops, strict=True):
             cause[rng.choice(ordinary, n_mcar, replace=False)] = MCAR
             left = np.flatnonzero(cause == SEEN)
-            censored = _weighted_pick(rng, 1 - b * (column[left] - lowest) / span, n_mnar)
+            censored = _weighted_pick(rng, 1 - b * (column[left] - floor) / (top - floor or 1.0), n_mnar)
             if len(censored) < n_mnar:
                 censored = np.argsort(column[left])[:n_mnar]
             cause[left[censored]] = MNAR
