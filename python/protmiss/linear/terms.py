@@ -1,0 +1,134 @@
+"""From a sample sheet and a formula to the columns of a linear model."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from protmiss.dataset import Floats
+from protmiss.errors import InputError, did_you_mean, listing
+
+_LABELS = ("condition", "subject", "batch")
+_RANDOM_SUBJECT = re.compile(r"\+\s*\(\s*1\s*\|\s*subject\s*\)")
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A model's columns, apart from a plain ``subject`` term, which is dealt with by blocks.
+
+    Attributes
+    ----------
+    sheet
+        The variables that the model uses: numbers as floats, everything else as text.
+    factors
+        The levels of each variable that is not continuous.
+    names, owners
+        Each column's name, and the term it comes from.
+    build
+        The columns for a sheet like `sheet`.
+    subject
+        What the formula says of subjects: ``"fixed"``, ``"random"`` or ``""``.
+    """
+
+    formula: str
+    sheet: pd.DataFrame
+    factors: dict[str, list[Any]]
+    names: list[str]
+    owners: list[str]
+    build: Callable[[pd.DataFrame], Floats]
+    subject: str = ""
+
+
+def natural_order(labels: Iterable[str]) -> list[str]:
+    """The distinct labels in alphabetical order, with ``5fmol`` before ``10fmol``."""
+
+    def key(label: str) -> tuple[list[Any], str]:
+        parts = re.split(r"(\d+(?:\.\d+)?)", label.casefold())
+        return [float(part) if i % 2 else part for i, part in enumerate(parts)], label
+
+    return sorted(set(labels), key=key)
+
+
+def default_terms(sheet: pd.DataFrame) -> Terms:
+    """One mean for each condition, and a shift for each batch after the first."""
+    factors = {name: natural_order(sheet[name]) for name in ("condition", "batch") if name in sheet}
+    if len(factors.get("batch", ())) == 1:
+        del factors["batch"]
+    columns = [(name, level) for name in factors for level in factors[name][name == "batch" :]]
+
+    def build(table: pd.DataFrame) -> Floats:
+        labels = {name: table[name].to_numpy() for name in factors}
+        return np.column_stack([labels[name] == level for name, level in columns]).astype(np.float64)
+
+    names = [f"{name}[{level}]" for name, level in columns]
+    owners = [name for name, _ in columns]
+    return Terms("~ " + " + ".join(factors), sheet[list(factors)], factors, names, owners, build)
+
+
+def formula_terms(sheet: pd.DataFrame, formula: Any) -> Terms:
+    """The columns of a formula in Wilkinson's notation, such as ``~ condition * sex + age``."""
+    import formulaic
+
+    if not isinstance(formula, str) or formula.rpartition("~")[0].strip():
+        raise InputError(f"formula is {formula!r}; write it as text like '~ condition + batch'")
+    text, random = _RANDOM_SUBJECT.subn("", formula)
+    try:
+        parsed: Any = formulaic.Formula(text)
+        kept = [term for term in parsed if str(term) != "subject"]
+        subject = "fixed" if len(kept) < len(parsed) else "random" if random else ""
+        model: Any = formulaic.Formula(kept)
+        variables = sorted(map(str, model.required_variables))
+        for name in variables + ["subject"] * bool(subject):
+            if name not in sheet:
+                raise InputError(
+                    f"the formula uses {name!r}, which is not in the sample sheet"
+                    f"{did_you_mean(name, sheet.columns)}; its columns are {listing(sheet.columns, 12)}"
+                )
+        typed = pd.DataFrame({name: _variable(sheet[name]) for name in variables}, index=sheet.index)
+        typed = typed.reset_index(drop=True)
+        with np.errstate(all="ignore"):
+            spec = model.get_model_matrix(typed, context={}, output="numpy", na_action="ignore").model_spec
+    except InputError:
+        raise
+    except Exception as error:  # a formula may hold any expression, so anything can be raised
+        cause = (str(error).splitlines() or [type(error).__name__])[0].rstrip(".")
+        raise InputError(
+            f"formula {formula!r} cannot be used ({cause}); write it like '~ condition + batch'"
+        ) from None
+
+    def build(table: pd.DataFrame) -> Floats:
+        with np.errstate(all="ignore"):
+            matrix = np.asarray(spec.get_model_matrix(table, context={}), dtype=np.float64)
+        if not np.isfinite(matrix).all():
+            raise InputError(f"formula {formula!r} is not finite for every sample; check its transforms")
+        return matrix
+
+    factors = {
+        name: natural_order(typed[name]) if typed[name].dtype == object else sorted(set(typed[name]))
+        for name in variables
+        if typed[name].dtype == object or re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*[,)]", text)
+    }
+    owners = [str(term) for term, columns in spec.term_indices.items() for _ in columns]
+    return Terms(formula, typed, factors, list(spec.column_names), owners, build, subject)
+
+
+def _variable(column: pd.Series) -> pd.Series:
+    text = column.astype(str).astype(object)
+    if column.name in _LABELS:
+        return text
+    numbers = pd.to_numeric(text, errors="coerce").astype(np.float64)
+    blank = column.isna() | (text.str.strip() == "")
+    if numbers.notna().any():
+        blank |= text.str.strip().str.lower().isin(["na", "nan", "n/a", "#n/a"]) | np.isinf(numbers)
+    if blank.any():
+        raise InputError(
+            f"sample {listing(column.index[blank])} has no {column.name}; "
+            "fill it in the sample sheet, or leave the sample or the term out"
+        )
+    continuous = numbers.notna().all() and not isinstance(column.dtype, pd.CategoricalDtype)
+    return numbers if continuous else text
