@@ -9,6 +9,15 @@ from protmiss.evaluation.benchmarking import (
     hide,
     imputation_scores,
 )
+from protmiss.evaluation.judging import (
+    Roc,
+    agreement,
+    classification_accuracy,
+    confusion,
+    hit_counts,
+    roc,
+    stability,
+)
 from protmiss.evaluation.simulation import SIMULATORS, Simulation, simulate
 
 __all__ = [
@@ -17,9 +26,16 @@ __all__ = [
     "SIMULATORS",
     "Benchmark",
     "Masked",
+    "Roc",
     "Simulation",
+    "agreement",
     "benchmark",
+    "classification_accuracy",
+    "confusion",
     "hide",
+    "hit_counts",
     "imputation_scores",
+    "roc",
     "simulate",
+    "stability",
 ]
