@@ -2,13 +2,122 @@
 
 from __future__ import annotations
 
+from protmiss.imputation.cam import cam
 from protmiss.imputation.contract import Imputer
+from protmiss.imputation.forest import forest
+from protmiss.imputation.frmf import frmf
 from protmiss.imputation.left_censored import min_prob, perseus, qrilc
+from protmiss.imputation.low_rank import nipals, svd, svt
+from protmiss.imputation.probabilistic import bpca, pca, ppca
+from protmiss.imputation.regression import impseq, norm
 from protmiss.imputation.simple import half_min, mean, min_det, minimum
 
 __all__ = ["IMPUTERS"]
 
 IMPUTERS = (
+    Imputer(
+        "impseq",
+        impseq,
+        family="regression",
+        mechanism="MCAR",
+        assumption="rows follow one multivariate normal law over the samples",
+        cost="n p^3",
+        reference="Verboven 2007",
+    ),
+    Imputer(
+        "norm",
+        norm,
+        family="regression",
+        mechanism="MCAR",
+        assumption="each sample is a linear function of the others, plus normal noise",
+        cost="n p predictors^2 a sweep",
+        reference="van Buuren 2011",
+        random=True,
+    ),
+    Imputer(
+        "forest",
+        forest,
+        family="regression",
+        mechanism="MCAR",
+        assumption="each sample is some function of the others",
+        cost="trees n log(n) p^1.5 a sweep",
+        reference="Stekhoven 2012",
+        random=True,
+    ),
+    Imputer(
+        "pca",
+        pca,
+        family="low rank",
+        mechanism="MCAR",
+        assumption="a few components plus noise; the data choose how many",
+        cost="n p rank^2 a step, for each rank tried",
+        reference="Josse 2012",
+        random=True,
+    ),
+    Imputer(
+        "ppca",
+        ppca,
+        family="low rank",
+        mechanism="MCAR",
+        assumption="a given number of normal components plus equal noise",
+        cost="n p rank^2 a step",
+        reference="Tipping 1999",
+    ),
+    Imputer(
+        "bpca",
+        bpca,
+        family="low rank",
+        mechanism="MCAR",
+        assumption="normal components plus equal noise; a prior switches off the needless ones",
+        cost="n p rank^2 a step",
+        reference="Oba 2003",
+    ),
+    Imputer(
+        "nipals",
+        nipals,
+        family="low rank",
+        mechanism="MCAR",
+        assumption="a few components, found one at a time from the observed cells",
+        cost="n p a step, for each component",
+        reference="Wold 1966",
+    ),
+    Imputer(
+        "svd",
+        svd,
+        family="low rank",
+        mechanism="MCAR",
+        assumption="rows are combinations of a few leading singular vectors",
+        cost="n p rank a step",
+        reference="Troyanskaya 2001",
+    ),
+    Imputer(
+        "svt",
+        svt,
+        family="low rank",
+        mechanism="MCAR",
+        assumption="the complete table has a small nuclear norm",
+        cost="n p^2 a step",
+        reference="Cai 2010",
+    ),
+    Imputer(
+        "frmf",
+        frmf,
+        family="low rank",
+        mechanism="MCAR",
+        assumption="a few factors, alike in samples that are neighbours",
+        cost="n p rank^2 a step",
+        reference="Shen 2021",
+    ),
+    Imputer(
+        "cam",
+        cam,
+        family="low rank",
+        mechanism="MCAR",
+        assumption="un-logged samples are mixtures of a few sources, each with marker features",
+        cost="n p clusters, plus its start",
+        reference="Shen 2021",
+        random=True,
+    ),
     Imputer(
         "mean",
         mean,
