@@ -1,0 +1,146 @@
+"""Which engine wrote a table, and so which columns hold what."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+
+from protmiss.errors import InputError, did_you_mean, listing
+from protmiss.io import _columns
+from protmiss.io._engines import ENGINES, Engine
+from protmiss.io._matching import match, short_names
+from protmiss.io._numbers import GAPS
+from protmiss.io._sheets import Sheet
+from protmiss.io._table import Table, plain_name
+
+
+@dataclass(frozen=True)
+class Layout:
+    """An engine's description, resolved to the column numbers of one table.
+
+    Attributes
+    ----------
+    ids
+        The parts of a feature's id, each with the columns that may supply it.
+    values
+        The columns of numbers, each with the names that its sample goes by, its own first. A long
+        table has one, and `run` names the samples.
+    turned
+        Whether the rows are the samples.
+    """
+
+    engine: Engine
+    quantity: str
+    ids: list[list[int]]
+    values: dict[int, list[str]]
+    notes: dict[str, int] = field(default_factory=dict)
+    run: int | None = None
+    turned: bool = False
+    other_quantities: list[str] = field(default_factory=list)
+    ignored: list[str] = field(default_factory=list)
+
+
+def title(pattern: str) -> str:
+    return pattern.replace("{}", "").strip()
+
+
+def families(table: Table, engine: Engine) -> dict[str, dict[int, list[str]]]:
+    """For each pattern of a wide table, its columns and their samples. The longest pattern wins."""
+    found: dict[str, dict[int, str]] = {pattern: {} for pattern in engine.quantities}
+    taken = set()
+    for pattern in sorted(found, key=len, reverse=True):
+        words = r"[\W_]*".join(re.findall(r"[^\W_]+", pattern))
+        if pattern.startswith("{}"):
+            forms = rf"(.+?)(?:\.|:? +){words}[.)]?", rf"(.+)_{words}"
+        else:
+            forms = rf"{words}(?:\)?:? +|\.+|\[)(.+)", rf"{words}_(.+)"
+        spaced, joined = (re.compile(form, re.IGNORECASE) for form in forms)
+        for j, name in enumerate(table.header):
+            if j in taken or len(name) > 1000:
+                continue
+            if hit := spaced.fullmatch(name) or (None if " " in name else joined.fullmatch(name)):
+                taken.add(j)
+                if not re.fullmatch(engine.not_samples, hit[1]):
+                    found[pattern][j] = hit[1]
+    return {pattern: _named(table, columns) for pattern, columns in found.items() if columns}
+
+
+def _named(table: Table, columns: dict[int, str]) -> dict[int, list[str]]:
+    """Samples without Spectronaut's ``[1]``; Proteome Discoverer's also go by their file id."""
+    bare = [re.sub(r"^(\[\d+\] ?|X\.\d+\.\.)", "", name) or name for name in columns.values()]
+    names = short_names(bare if len(set(bare)) == len(bare) else list(columns.values()))
+    return {
+        j: [name, columns[j], table.header[j], *re.findall(r"^F\d+(?=[:. ])", name)]
+        for j, name in zip(columns, names, strict=True)
+    }
+
+
+def _filled(table: Table, columns: list[int], blanks: frozenset[str] = GAPS) -> bool:
+    return any(cell.lower() not in blanks for j in columns for cell in table.glimpse(j))
+
+
+def _offers(table: Table, engine: Engine, sheet: Sheet | None) -> list[Layout]:
+    """One layout for each quantity that the table has, if it is this engine's."""
+    ids = [table.find_all(names) for names in engine.ids]
+    if not all(map(table.find_all, engine.markers)) or not all(_filled(table, part) for part in ids):
+        return []
+    unset = GAPS | {"0", "-1"}
+    ids += [
+        part for names in engine.extra_ids if (part := table.find_all(names)) and _varies(table, part, unset)
+    ]
+    described = {"protein": engine.protein, **engine.notes}
+    notes = {name: j for name, names in described.items() if (j := table.find(names)) is not None}
+    if engine.run is not None:
+        run = next((j for j in table.find_all(engine.run) if _filled(table, [j])), None)
+        columns = {name: j for name in engine.quantities if (j := table.find(name)) is not None}
+        return [
+            Layout(engine, name, ids, {j: []}, notes, run) for name, j in columns.items() if run is not None
+        ]
+    if engine.quantities != ("{}",):
+        found = families(table, engine)
+        return [Layout(engine, title(pattern), ids, values, notes) for pattern, values in found.items()]
+    if table.find("Run|File.Name") is not None:
+        return []
+    used = {*notes.values(), *(j for part in ids for j in part)}
+    samples, ignored = _columns.samples(table, used, sheet)
+    values = _named(table, {j: table.header[j] for j in samples})
+    return [Layout(engine, engine.unnamed, ids, values, notes, ignored=ignored)] if values else []
+
+
+def _varies(table: Table, part: list[int], unset: frozenset[str]) -> bool:
+    """False for a column that only ever says "none", such as Sage's charge of -1."""
+    return _filled(table, part, unset) or not _filled(table, part)
+
+
+def choose(offers: list[Layout], quantity: str | None, sheet: Sheet | None) -> Layout:
+    """The quantity asked for; or the one whose full headers the sheet lists; or the first."""
+    names = list(dict.fromkeys(offer.quantity for offer in offers))
+    if quantity is not None:
+        asked = plain_name(quantity)
+        fits = [offer for offer in offers if plain_name(offer.quantity) == asked]
+        fits = fits or [offer for offer in offers if asked and asked in plain_name(offer.quantity)]
+        if not fits:
+            raise InputError(
+                f"there is no quantity {quantity!r}{did_you_mean(quantity, names)}; "
+                f"choose from {listing(names, 20)}"
+            )
+        offers = fits
+    elif sheet is not None and len(offers) > 1:
+
+        def listed(offer: Layout) -> int:
+            headers = [aliases[2:3] for aliases in offer.values.values()]
+            return max(len(match(key, headers)) for key in sheet.keys.values())
+
+        offers = [max(offers, key=listed)]
+    offers[0].other_quantities.extend(name for name in names if name != offers[0].quantity)
+    return offers[0]
+
+
+def engine_layout(table: Table, quantity: str | None, sheet: Sheet | None) -> Layout | None:
+    offers: list[Layout] = []
+    for engine in ENGINES:
+        same = not offers or offers[0].engine.name == engine.name
+        if same and not (offers and engine.quantities == ("{}",)):
+            taken = {offer.quantity for offer in offers}
+            offers += [offer for offer in _offers(table, engine, sheet) if offer.quantity not in taken]
+    return choose(offers, quantity, sheet) if offers else None

@@ -1,0 +1,218 @@
+"""`read`: from any supported file to a `Dataset`."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from protmiss import options, runtime
+from protmiss.dataset import Dataset
+from protmiss.errors import InputError, counted, listing, warn
+from protmiss.io._anndata import anndata_matrix, load_h5ad
+from protmiss.io._layout import engine_layout
+from protmiss.io._long import read_long
+from protmiss.io._matching import as_r_writes
+from protmiss.io._mztab import is_mztab, open_mztab
+from protmiss.io._open import open_table
+from protmiss.io._plain import plain_layout
+from protmiss.io._rows import KINDS, Matrix, Screen, nothing_left
+from protmiss.io._scale import SCALES, to_log2
+from protmiss.io._sheets import Sheet, load_sheet
+from protmiss.io._source import Source, about, locate, sha256
+from protmiss.io._staging import PathLike
+from protmiss.io._table import Dialect
+from protmiss.io._wide import read_wide
+from protmiss.provenance import Step
+
+
+def read(
+    path: PathLike,
+    *,
+    design: Any = None,
+    quantity: str | None = None,
+    scale: str | None = None,
+    keep: str | Collection[str] = (),
+    max_q_value: float = 0.01,
+    zero_is_gap: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    worksheet: str | None = None,
+    threads: int | None = None,
+    progress: runtime.Progress = None,
+) -> Dataset:
+    """Read a search engine's table, or a plain one. Engine, format and scale are detected.
+
+    Parameters
+    ----------
+    path
+        Text, Excel, Parquet, mzTab or AnnData, compressed or not.
+    design
+        A sample sheet's path, a DataFrame, or a mapping of sample to condition. Samples that it does
+        not list are left out. Without it, conditions come from the file if it has them.
+    quantity
+        Which of the file's quantities to read, such as ``"iBAQ"`` or ``"PG.MaxLFQ"``.
+    scale
+        The scale of the file's values: ``"raw"``, ``"log2"``, ``"log10"`` or ``"ln"``.
+    keep
+        Rows not to drop: any of ``"decoys"``, ``"contaminants"`` and ``"flagged"`` (the engine's
+        other marks, such as "only identified by site").
+    max_q_value
+        Rows with an identification q-value above this are dropped; 1 keeps all.
+    zero_is_gap
+        Whether a zero among logged values is a gap. On the raw scale it always is.
+    decimal
+        The decimal mark, ``"."`` or ``","``, for a file that leaves it unclear.
+    encoding
+        For text that is none of UTF-8, UTF-16 and Windows-1252. It applies to the sheet too.
+    worksheet
+        Which worksheet of a workbook to read; by default the largest.
+    threads, progress
+        As for every verb.
+
+    Returns
+    -------
+    Dataset
+        Log2 values. ``history[0]`` records what was detected, and the rows dropped by reason.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = (path := pathlib.Path(folder, "t.csv")).write_text("id,a,b\\nP1,1024,0\\nP2,512,256\\n")
+    ...     read(path, design={"a": "control", "b": "treated"}).array.tolist()
+    [[10.0, nan], [9.0, 8.0]]
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"read takes a path, not a {type(path).__name__}; for data in memory use Dataset")
+    kinds = keep if isinstance(keep, Iterable) and not isinstance(keep, str) else [keep]
+    keep = sorted({options.choice("keep", kind, KINDS) for kind in kinds})
+    max_q_value = options.number("max_q_value", max_q_value, 0, 1)
+    dialect = _dialect(decimal, encoding, worksheet)
+    if scale is not None:
+        options.choice("scale", scale, SCALES)
+    if zero_is_gap is not None:
+        zero_is_gap = options.flag("zero_is_gap", zero_is_gap)
+    if quantity is not None and not isinstance(quantity, str):
+        raise InputError(f"quantity is {quantity!r}; set it to a name, such as 'iBAQ'")
+    sheet_path = os.fspath(design) if isinstance(design, str | os.PathLike) else None
+
+    with runtime.scope(threads, progress):
+        with about(path):
+            source = locate(path)
+        sheet = None if design is None else load_sheet(design, encoding)
+        with about(path):
+            if source.kind == "hdf5":
+                matrix, stated = anndata_matrix(load_h5ad(source), quantity)
+                found, floor, scale = anndata_facts(matrix, quantity), 0.0, scale or stated
+            else:
+                matrix, found, floor = _read_table(source, dialect, quantity, sheet, keep, max_q_value)
+            details = {
+                "path": os.fspath(path),
+                "sha256": sha256(path),
+                "design_path": sheet_path,
+                "design_sha256": sheet_path and sha256(sheet_path),
+                **found,
+                "keep": keep,
+                "max_q_value": max_q_value,
+            }
+            return to_dataset(matrix, sheet, details, scale, zero_is_gap, floor)
+
+
+def _dialect(decimal: str | None, encoding: str | None, worksheet: str | None) -> Dialect:
+    if decimal is not None:
+        options.choice("decimal", decimal, (".", ","))
+    try:
+        "".encode(encoding or "utf-8")
+    except (LookupError, TypeError, ValueError):
+        raise InputError(
+            f"encoding {encoding!r} is not known; use a name such as 'cp1250' or 'shift_jis'"
+        ) from None
+    return Dialect(decimal, encoding, worksheet)
+
+
+def anndata_facts(matrix: Matrix, layer: str | None) -> dict[str, Any]:
+    return {
+        "format": "AnnData",
+        "engine": "AnnData",
+        "level": "peptide" if "protein" in matrix.features else "feature",
+        "quantity": layer or "X",
+        "other_quantities": [],
+        "ignored_columns": [],
+    }
+
+
+def _read_table(
+    source: Source,
+    dialect: Dialect,
+    quantity: str | None,
+    sheet: Sheet | None,
+    keep: list[str],
+    max_q_value: float,
+) -> tuple[Matrix, dict[str, Any], float]:
+    mztab = source.kind == "text" and is_mztab(source, dialect)
+    table = open_mztab(source, dialect, quantity) if mztab else open_table(source, dialect)
+    if not table.head:
+        raise nothing_left(Counter())
+    if table.find("source name") is not None and table.find("assay name|comment[data file]") is not None:
+        raise InputError("this is an SDRF sample sheet, with no quantities; give it as the design of a table")
+    layout = engine_layout(table, quantity, sheet) or plain_layout(table, quantity, sheet)
+    reader = read_wide if layout.run is None else read_long
+    matrix = reader(table, layout, Screen(table, layout, keep, max_q_value))
+    found = {
+        **table.facts,
+        "engine": layout.engine.name,
+        "level": layout.engine.level,
+        "layout": "long" if layout.run is not None else "samples in rows" if layout.turned else "wide",
+        "quantity": layout.quantity,
+        "other_quantities": layout.other_quantities,
+        "ignored_columns": layout.ignored,
+    }
+    return matrix, found, layout.engine.floor
+
+
+def to_dataset(
+    matrix: Matrix,
+    sheet: Sheet | None,
+    details: dict[str, Any],
+    scale: str | None,
+    zero_is_gap: bool | None = None,
+    floor: float = 0.0,
+) -> Dataset:
+    """Match the sheet, take logs and record the step. The matrix's array is used up."""
+    names = [aliases[0] for aliases in matrix.samples]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"sample names are repeated ({listing(repeated)}); give each sample its own name")
+    array, design, unlisted = matrix.array, matrix.design, []
+    if sheet is not None:
+        columns, design = sheet.apply(matrix.samples)
+        if len(columns) < len(names):
+            unlisted = [names[j] for j in sorted(set(range(len(names))).difference(columns))]
+            warn(f"{counted(len(unlisted), 'sample')} not in the sample sheet left out: {listing(unlisted)}")
+            array = array.take(columns, axis=1)
+        names = [_restored(names[j], listed) for j, listed in zip(columns, design.index, strict=True)]
+    scale = to_log2(array, matrix.features.index, names, scale, zero_is_gap, floor)
+    if (empty := np.isnan(np.fmax.reduce(array, axis=0))).any():
+        warn(f"sample {listing(np.array(names)[empty])} has no values")
+    samples = pd.Index(names, name="sample", dtype=object)
+    details |= {
+        "scale": scale,
+        "rows": matrix.rows,
+        "design_source": "sheet" if sheet else None if design is None else "table",
+        "unlisted_samples": unlisted,
+    }
+    return Dataset(
+        pd.DataFrame(array, index=matrix.features.index, columns=samples, copy=False),
+        None if design is None else design.set_axis(samples),
+        matrix.features,
+        history=[Step("read", details, dict(matrix.dropped))],
+    )
+
+
+def _restored(name: str, listed: str) -> str:
+    """The table's name for a sample, unless that is the sheet's name as R rewrote it."""
+    return listed if as_r_writes(listed) in (name, name.removeprefix("X")) else name

@@ -1,0 +1,115 @@
+"""Decide whether values are raw or logged, and bring them to log2 with NaN for a gap."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+
+from protmiss import runtime
+from protmiss.dataset import Floats
+from protmiss.errors import InputError, counted, warn
+
+SCALES = {"raw": 1.0, "log2": 1.0, "log10": math.log2(10), "ln": math.log2(math.e)}
+
+_LARGEST_LOG = 64.0
+_CELLS_AT_ONCE = 1_000_000
+_FAR_FROM_ZERO = 5.0
+
+
+def to_log2(
+    array: Floats,
+    features: pd.Index,
+    samples: Sequence[str],
+    scale: str | None,
+    zero_is_gap: bool | None,
+    floor: float,
+) -> str:
+    """Convert `array` in place, and return the scale that it was on."""
+
+    def refuse(value: float, complaint: str) -> NoReturn:
+        i, j = np.argwhere(array == value)[0]
+        raise InputError(f"{str(features[i])!r} is {value:g} in sample {samples[j]!r}, {complaint}")
+
+    step = max(1, _CELLS_AT_ONCE // array.shape[1])
+
+    def survey(rows: slice) -> tuple[float, ...]:
+        block = array[rows]
+        block[block == -np.inf] = np.nan
+        values = block[~np.isnan(block)]
+        other = values[values != 0]
+        counts = len(values), len(values) - len(other), (other < 0).sum(), (other > _LARGEST_LOG).sum()
+        return other.min(initial=np.inf), other.max(initial=-np.inf), *counts
+
+    found = np.array(runtime.map_blocks(survey, len(array), step, "reading"))
+    low, high = found[:, 0].min(), found[:, 1].max()
+    seen, zeros, negative, large = found[:, 2:].sum(axis=0).astype(int)
+    if seen == zeros:
+        raise InputError(
+            "there are no quantities: every value is empty or zero; set quantity=, or export again"
+        )
+    if high == np.inf:
+        refuse(high, "which is not an intensity; correct it, or leave it empty for a gap")
+    if scale is None:
+        scale = "raw" if large else _small_scale(array, low, high)
+        if large and negative:
+            refuse(
+                low, f"yet values reach {high:g}; set scale='raw' to take negatives as gaps, or scale='log2'"
+            )
+        if 0 < large < 0.02 * (seen - zeros) and not _skewed(array):
+            refuse(high, "yet nearly all values look logged; correct it, or set scale='raw' or scale='log2'")
+        if low < -_LARGEST_LOG:
+            refuse(
+                low, "far below any log intensity; if it stands for a gap, leave it empty, or else set scale="
+            )
+    if scale == "raw":
+        if zero_is_gap is False:
+            raise InputError(
+                "a raw intensity of zero has no logarithm; leave zero_is_gap unset, or set scale="
+            )
+        if negative:
+            warn(f"{counted(negative, 'negative value')} on the raw scale became gaps")
+
+        def take_logs(rows: slice) -> None:
+            block = array[rows]
+            block[block <= floor] = np.nan
+            np.log2(block, out=block)
+
+        runtime.map_blocks(take_logs, len(array), step, "reading")
+        return scale
+    if max(high, -low) > 1e30:
+        refuse(high if high > -low else low, "which is not a logarithm; correct it, or set scale='raw'")
+    if zero_is_gap is None and zeros and low > _FAR_FROM_ZERO / SCALES[scale]:
+        zero_is_gap = seen == array.size and zeros >= max(3, 0.01 * seen)
+        warn(
+            f"the values are logged, but the table has {counted(zeros, 'zero')} far below the rest, "
+            f"{'taken as gaps' if zero_is_gap else 'kept as values'}; to choose, set zero_is_gap="
+        )
+    if zero_is_gap:
+        array[array == 0] = np.nan
+    array *= SCALES[scale]
+    return scale
+
+
+def _some(array: Floats) -> Floats:
+    """Up to about a million of the non-zero values."""
+    values = array[:: max(1, array.size // _CELLS_AT_ONCE)]
+    return values[~np.isnan(values) & (values != 0)]
+
+
+def _skewed(array: Floats) -> bool:
+    """Raw intensities span orders of magnitude, with most of them at the low end."""
+    values = _some(array)
+    return len(values) >= 100 and np.quantile(values, 0.95) > 8 * np.median(values)
+
+
+def _small_scale(array: Floats, low: float, high: float) -> str:
+    if low > 0 and _skewed(array):
+        warn("the values are small, but spread like raw intensities, so they were logged; if not, set scale=")
+        return "raw"
+    if low > 0 and high < 12 and len(values := _some(array)) >= 100 and np.median(values) > 3:
+        warn(f"the values stay under {math.ceil(high)} and were taken as log2; for log10, set scale='log10'")
+    return "log2"

@@ -1,0 +1,312 @@
+"""Sample sheets: plain ones, SDRF, and FragPipe's and MSstats's annotation files."""
+
+from __future__ import annotations
+
+import os
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from protmiss.errors import InputError, listing, warn
+from protmiss.io import _sniff
+from protmiss.io._matching import is_run_file, match, mismatch
+from protmiss.io._numbers import GAPS, find_decimal, rough, trim
+from protmiss.io._open import open_table
+from protmiss.io._source import Source, about, locate
+from protmiss.io._staging import PathLike
+from protmiss.io._table import Dialect, Table, plain_name
+
+_Columns = dict[str, list[str]]
+
+_NAMES = [
+    "sample",
+    "samples",
+    "samplename",
+    "sampleid",
+    "run",
+    "rawfile",
+    "filename",
+    "file",
+    "label",
+    "name",
+    "rfilename",
+    "runlabel",
+    "runname",
+    "reference",
+    "spectrumfile",
+    "experiment",
+    "column",
+    "channel",
+    "id",
+]
+_FILES = ("file", "rawfile", "filename", "run", "commentdatafile")
+_ROLES = {
+    "condition": (
+        "condition",
+        "conditions",
+        "rcondition",
+        "group",
+        "groups",
+        "samplegroup",
+        "treatment",
+        "class",
+    ),
+    "subject": ("subject", "subjectid", "bioreplicate", "patient", "patientid", "donor", "individual"),
+    "batch": ("batch",),
+}
+_NESTED_SUBJECT = ("biologicalreplicate", "biorep")
+_SDRF_NAMES = ("commentdatafile", "assayname", "sourcename")
+_UNKNOWN = GAPS | {"not available", "not applicable"}
+_MANIFEST_TYPES = re.compile(r"DDA\+?|(GPF-)?DIA(-Quant|-Lib)?")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A sample sheet before it has met a table.
+
+    Attributes
+    ----------
+    keys
+        The columns that might name the table's samples, the likeliest first.
+    whole_study
+        Whether it may list runs that the table lacks, as SDRF does.
+    """
+
+    keys: _Columns
+    design: pd.DataFrame
+    whole_study: bool = False
+    fractions: list[str] | None = None
+
+    def apply(self, aliases: list[list[str]]) -> tuple[list[int], pd.DataFrame]:
+        """The samples that are listed, in the table's order, and their rows under the sheet's names."""
+        tried = [(names, match(names, aliases)) for names in self.keys.values()]
+        names, found = max(tried, key=lambda pair: len(pair[1]))
+        if "" in names:
+            raise InputError(f"row {names.index('') + 1} of the sample sheet names no sample; fill it in")
+        leftover = [sample[0] for j, sample in enumerate(aliases) if j not in set(found.values())]
+        if unknown := [name for name in dict.fromkeys(names) if name not in found]:
+            if leftover or not self.whole_study:
+                raise mismatch(unknown, leftover)
+            warn(f"the sample sheet also lists {listing(unknown, 3)}, which the table lacks")
+        design = self.indexed(names).loc[sorted(found, key=found.__getitem__)]
+        if self.fractions and "subject" in design:
+            runs = pd.DataFrame({"name": names, "fraction": self.fractions}).drop_duplicates("name")
+            fractions = runs.set_index("name")["fraction"].loc[design.index]
+            if (fractions.groupby([design["subject"], design["condition"]]).nunique() > 1).any():
+                warn(
+                    "the sheet says that some samples are fractions; combine them in the search engine first"
+                )
+        return sorted(found.values()), design
+
+    def indexed(self, names: list[str]) -> pd.DataFrame:
+        """One row for each name. Rows may share a name only as the files of one sample."""
+        design = self.design.set_axis(pd.Index(names, name="sample", dtype=object))
+        repeated = design.index.duplicated()
+        if repeated.any():
+            files = any(
+                plain_name(key) in _FILES and len(set(cells)) == len(cells)
+                for key, cells in self.keys.items()
+            )
+            roles = design[design.columns.intersection(list(_ROLES))]
+            if not files or (roles.groupby(level=0).nunique() > 1).any(axis=None):
+                twice = listing(design.index[repeated].unique())
+                raise InputError(
+                    f"the sample sheet lists {twice} more than once; keep one row for each sample"
+                )
+        return design[~repeated]
+
+
+def read_design(path: PathLike, *, encoding: str | None = None) -> pd.DataFrame:
+    """Read a sample sheet by itself. `read` does this, and matches the names to the table's too.
+
+    Parameters
+    ----------
+    path
+        A plain sheet, SDRF, or FragPipe's or MSstats's annotation, as text, Excel or Parquet.
+    encoding
+        For text that is none of UTF-8, UTF-16 and Windows-1252.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by sample, with ``condition``, any ``subject`` and ``batch`` as text, and covariates.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = (path := pathlib.Path(folder, "sheet.csv")).write_text("Run;Group\\na;01\\nb;NA\\n")
+    ...     read_design(path)["condition"].to_dict()
+    {'a': '01', 'b': 'NA'}
+    """
+    sheet = load_sheet(os.fspath(path), encoding)
+    with about(path):
+        return sheet.indexed(next(iter(sheet.keys.values())))
+
+
+def load_sheet(design: Any, encoding: str | None) -> Sheet:
+    """From a path, a DataFrame, or a mapping of sample to condition."""
+    if isinstance(design, str | os.PathLike):
+        with about(design):
+            return _interpret(_file_columns(locate(design), Dialect(encoding=encoding)))
+    if isinstance(design, Mapping | pd.Series):
+        design = pd.Series(design).to_frame("condition")
+    if not isinstance(design, pd.DataFrame):
+        raise InputError(
+            "design must be a sample sheet's path, a DataFrame, or a mapping of sample to condition"
+        )
+    if not isinstance(design.index, pd.RangeIndex):
+        names = design.index.map(str)
+        design = design.reset_index(drop=True)
+        design.insert(0, "" if "sample" in design else "sample", names, allow_duplicates=True)
+    cells = design.astype(object).where(design.notna(), "").to_numpy().tolist()
+    return _interpret(
+        _by_column(list(map(str, design.columns)), [[trim(str(c)) for c in row] for row in cells])
+    )
+
+
+def _has_conditions(table: Table) -> bool:
+    return table.find("|".join((*_ROLES["condition"], "source name"))) is not None
+
+
+def _file_columns(source: Source, dialect: Dialect) -> _Columns:
+    if source.kind == "text":
+        start = next(_sniff.chunks(source, dialect.encoding, 1 << 20, {}), b"")
+        rows = [cells for _, _, cells in _sniff.records(_sniff.split_lines(start), "\t")]
+        if rows and all(
+            len(row) == 4 and is_run_file(row[0]) and _MANIFEST_TYPES.fullmatch(row[3]) for row in rows
+        ):
+            named = [["_".join(filter(None, row[1:3])), *row[:3]] for row in rows]
+            return _by_column(["sample", "file", "condition", "replicate"], named)
+    table = open_table(source, dialect, _has_conditions)
+    return _by_column(table.header, table.rows())
+
+
+def _by_column(header: list[str], rows: list[list[str]]) -> _Columns:
+    """The columns that hold anything. SDRF repeats some headers; a role may not be given twice."""
+    columns: _Columns = {}
+    for j, name in enumerate(header):
+        cells = [unicodedata.normalize("NFC", row[j]) for row in rows]
+        if name in columns and cells != columns[name] and plain_name(name) in (*_NAMES, *_ROLES):
+            raise InputError(f"the sample sheet has two columns named {name!r}; keep one")
+        if any(cells) and (name or j == 0):
+            columns.setdefault(name, cells)
+    if not columns:
+        raise InputError("the sample sheet has no rows; give each sample a row with its condition")
+    return columns
+
+
+def _interpret(columns: _Columns) -> Sheet:
+    titles = {plain_name(name): name for name in reversed(columns)}
+    if "sourcename" in titles and any(name.startswith(("factorvalue", "characteristics")) for name in titles):
+        return _sdrf(columns, titles)
+    roles = {}
+    for role, names in _ROLES.items():
+        if found := [titles[name] for name in names if name in titles]:
+            roles[role] = found[0]
+    first = next(iter(columns))
+    if "condition" not in roles:
+        if len(columns) != 2 or plain_name(first) not in ("", *_NAMES) or roles:
+            raise InputError(
+                f"the sample sheet has no 'condition' column (its header is {listing(columns, 8)}); "
+                "give it the columns 'sample' and 'condition'"
+            )
+        roles["condition"] = list(columns)[1]
+    keys = [titles[name] for name in _NAMES if name in titles and titles[name] not in roles.values()]
+    if first not in roles.values() and first not in keys and (not keys or not first):
+        keys.append(first)
+    if not keys:
+        raise InputError(
+            f"the sample sheet has no 'sample' column (its header is {listing(columns, 8)}); add one"
+        )
+    design: dict[str, Any] = {role: columns[name] for role, name in roles.items()}
+    nested = [columns[titles[name]] for name in _NESTED_SUBJECT if name in titles]
+    if nested and "subject" not in design:
+        subjects = [f"{a}_{b}" for a, b in zip(design["condition"], nested[0], strict=True)]
+        if len(set(subjects)) < len(subjects) and all(nested[0]):
+            design["subject"] = subjects
+    for name, cells in columns.items():
+        if name and name not in roles.values() and name != keys[0]:
+            design.setdefault("sample_name" if name == "sample" else name, _covariate(cells))
+    frame = _frame(design, columns[keys[0]])
+    if plain_name(roles.get("subject", "")) == "bioreplicate":
+        check_pairing(frame)
+    return Sheet(
+        {key: columns[key] for key in keys}, frame, fractions=columns.get(titles.get("fraction", "?"))
+    )
+
+
+def _sdrf(columns: _Columns, titles: dict[str, str]) -> Sheet:
+    def known(name: str) -> bool:
+        cells = {cell.lower() for cell in columns.get(titles.get(name, "?"), [])}
+        return len(cells) > 1 and not cells & _UNKNOWN
+
+    factors = [cells for name, cells in columns.items() if plain_name(name).startswith("factorvalue")]
+    if not factors:
+        raise InputError("the SDRF file has no 'factor value[...]' column; add one that holds the condition")
+    factors = [cells for cells in factors if len(set(cells)) > 1] or factors[:1]
+    subject = "characteristicsindividual" if known("characteristicsindividual") else "sourcename"
+    design: dict[str, Any] = {
+        "condition": ["_".join(levels) for levels in zip(*factors, strict=True)],
+        "subject": columns[titles[subject]],
+    }
+    if batches := [name for name in titles if name.endswith("batch") and known(name)]:
+        design["batch"] = columns[titles[batches[0]]]
+    for name, cells in columns.items():
+        found = re.fullmatch(r"(?i)(characteristics|factor value) ?\[(.+)\]", name)
+        if found and len(set(cells)) > 1 and found[2] != "sample":
+            design.setdefault(re.sub(r"\W+", "_", found[2]), _covariate(cells))
+    keys = {titles[name]: columns[titles[name]] for name in _SDRF_NAMES if name in titles}
+    fractions = columns.get(titles.get("commentfractionidentifier", "?"))
+    return Sheet(keys, _frame(design, next(iter(keys.values()))), True, fractions)
+
+
+def _covariate(cells: list[str]) -> pd.Series:
+    """Numbers if every cell is one, and otherwise text. Leading zeros mark labels."""
+    given = [cell for cell in cells if cell.lower() not in _UNKNOWN]
+    if given and all(rough(cell) is not None and not re.match(r"0\d", cell) for cell in given):
+        try:
+            decimal = find_decimal(given, "") or "."
+        except InputError:
+            return pd.Series([cell or None for cell in cells], dtype=object)
+        return pd.Series([rough(cell, decimal) for cell in cells], dtype=float)
+    return pd.Series([cell or None for cell in cells], dtype=object)
+
+
+def _frame(design: dict[str, Any], samples: list[str]) -> pd.DataFrame:
+    for role in _ROLES:
+        if role in design:
+            if blank := [name for name, cell in zip(samples, design[role], strict=True) if not cell]:
+                if role == "condition":
+                    raise InputError(
+                        f"sample {listing(blank)} has no condition; fill it in, or remove the row"
+                    )
+                fate = (
+                    "such samples form one batch, 'unknown'" if role == "batch" else "each counts as its own"
+                )
+                warn(f"sample {listing(blank, 3)} has no {role} in the sample sheet; {fate}")
+                stand_ins = ["unknown"] * len(samples) if role == "batch" else samples
+                design[role] = [cell or other for cell, other in zip(design[role], stand_ins, strict=True)]
+            spellings = defaultdict(list)
+            for label in dict.fromkeys(design[role]):
+                spellings["".join(label.casefold().split())].append(label)
+            for labels in spellings.values():
+                if len(labels) > 1:
+                    warn(f"the {role} labels {listing(labels)} differ only in case or spaces; both are kept")
+            design[role] = pd.Series(design[role], dtype=object)
+    return pd.DataFrame(design)
+
+
+def check_pairing(design: pd.DataFrame) -> None:
+    """MSstats takes a BioReplicate that is in two conditions for one subject; not all users know."""
+    numbered = "subject" in design and design["subject"].str.isdecimal().all()
+    if numbered and (design.groupby("subject")["condition"].nunique() > 1).any():
+        warn(
+            "the same replicate numbers are used in several conditions, so those samples are taken as "
+            "paired; if they are not, give a sample sheet in which each subject has its own name"
+        )
