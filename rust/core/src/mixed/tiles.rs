@@ -1,0 +1,200 @@
+//! The distance kernel. Donor rows are packed in tiles of 64, sample by sample, in single
+//! precision, so that one query meets 64 donors in registers and skips its own gaps for free.
+//!
+//! These distances only choose neighbours: whatever enters a result is computed again in double
+//! precision. Differences are squared directly, since expanding the square would cancel.
+
+use pulp::{Arch, Simd, WithSimd};
+use rayon::prelude::*;
+
+use crate::Matrix;
+
+pub const TILE: usize = 64;
+
+/// One value for each donor of a tile.
+#[derive(Debug, Clone, Copy)]
+#[repr(align(64))]
+pub struct Lanes(pub [f32; TILE]);
+
+pub const ABSENT: Lanes = Lanes([f32::NAN; TILE]);
+
+/// Maps values onto -1 to 1, so that single precision neither overflows nor is spent on an offset.
+#[derive(Debug, Clone, Copy)]
+pub struct Scale {
+    centre: f64,
+    factor: f64,
+}
+
+impl Scale {
+    pub fn of(values: &[f64]) -> Self {
+        let widen = |a: (f64, f64), b: (f64, f64)| {
+            (if b.0 < a.0 { b.0 } else { a.0 }, if b.1 > a.1 { b.1 } else { a.1 })
+        };
+        let none = (f64::INFINITY, f64::NEG_INFINITY);
+        let (low, high) = (values.par_chunks(1 << 16))
+            .map(|chunk| chunk.iter().map(|&x| (x, x)).fold(none, widen))
+            .reduce(|| none, widen);
+        let factor = 2.0 / (high - low);
+        Self { centre: (low + high) / 2.0, factor: if factor.is_finite() { factor } else { 1.0 } }
+    }
+
+    #[inline]
+    pub fn apply(&self, x: f64) -> f32 {
+        ((x - self.centre) * self.factor) as f32
+    }
+}
+
+/// A query's observed cells: the sample, and the scaled value.
+pub type Cells = [(u32, f32)];
+
+/// How donors with gaps are measured against a query.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Metric {
+    /// The sum of squares over the query's samples; NaN if the donor lacks any of them.
+    Covering,
+    /// The mean square over the samples that both have; NaN if there are none.
+    Shared,
+}
+
+pub struct Tiles {
+    lanes: Vec<Lanes>,
+    cols: usize,
+    scale: Scale,
+}
+
+impl Tiles {
+    /// Packs the rows of `donors` in the given order. The last tile is padded with NaN.
+    pub fn pack(donors: Matrix, order: &[usize]) -> Self {
+        let (cols, scale) = (donors.cols(), Scale::of(donors.data()));
+        let mut lanes = vec![ABSENT; order.len().div_ceil(TILE) * cols];
+        lanes.par_chunks_mut(cols).zip(order.par_chunks(TILE)).for_each(|(tile, rows)| {
+            for (lane, &row) in rows.iter().enumerate() {
+                for (sample, &x) in tile.iter_mut().zip(donors.row(row)) {
+                    sample.0[lane] = scale.apply(x);
+                }
+            }
+        });
+        Self { lanes, cols, scale }
+    }
+
+    pub fn observed_cells(&self, row: &[f64], cells: &mut Vec<(u32, f32)>) {
+        cells.clear();
+        cells.extend((0u32..).zip(row).filter(|(_, x)| !x.is_nan()).map(|(j, &x)| (j, self.scale.apply(x))));
+    }
+
+    #[inline(always)]
+    pub fn tile(&self, tile: usize) -> &[Lanes] {
+        &self.lanes[tile * self.cols..(tile + 1) * self.cols]
+    }
+
+    /// Writes, query after query, the distances to each tile of `window`.
+    pub fn measure(
+        &self,
+        arch: Arch,
+        metric: Metric,
+        queries: &[Vec<(u32, f32)>],
+        window: &[usize],
+        out: &mut [Lanes],
+    ) {
+        arch.dispatch(Measure { tiles: self, metric, queries, window, out });
+    }
+}
+
+struct Measure<'a> {
+    tiles: &'a Tiles,
+    metric: Metric,
+    queries: &'a [Vec<(u32, f32)>],
+    window: &'a [usize],
+    out: &'a mut [Lanes],
+}
+
+impl WithSimd for Measure<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        // The tile is the outer loop, so that it stays in cache while the queries pass.
+        for (w, &tile) in self.window.iter().enumerate() {
+            let tile = self.tiles.tile(tile);
+            for (q, cells) in self.queries.iter().enumerate() {
+                let out = &mut self.out[q * self.window.len() + w];
+                match self.metric {
+                    Metric::Covering => covering(simd, tile, cells, out),
+                    Metric::Shared => shared(simd, tile, cells, out),
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn covering<S: Simd>(simd: S, tile: &[Lanes], cells: &Cells, out: &mut Lanes) {
+    const HELD: usize = 8;
+    for (part, out) in S::as_mut_simd_f32s(&mut out.0).0.chunks_exact_mut(HELD).enumerate() {
+        let mut sums = [simd.splat_f32s(0.0); HELD];
+        for &(sample, x) in cells {
+            let x = simd.splat_f32s(x);
+            let donors = &S::as_simd_f32s(&tile[sample as usize].0).0[part * HELD..][..HELD];
+            for v in 0..HELD {
+                let gap = simd.sub_f32s(x, donors[v]);
+                sums[v] = simd.mul_add_e_f32s(gap, gap, sums[v]);
+            }
+        }
+        out.copy_from_slice(&sums);
+    }
+}
+
+#[inline(always)]
+fn shared<S: Simd>(simd: S, tile: &[Lanes], cells: &Cells, out: &mut Lanes) {
+    const HELD: usize = 4;
+    let (zero, one) = (simd.splat_f32s(0.0), simd.splat_f32s(1.0));
+    for (part, out) in S::as_mut_simd_f32s(&mut out.0).0.chunks_exact_mut(HELD).enumerate() {
+        let (mut sums, mut counts) = ([zero; HELD], [zero; HELD]);
+        for &(sample, x) in cells {
+            let x = simd.splat_f32s(x);
+            let donors = &S::as_simd_f32s(&tile[sample as usize].0).0[part * HELD..][..HELD];
+            for v in 0..HELD {
+                let seen = simd.equal_f32s(donors[v], donors[v]);
+                let gap = simd.select_f32s(seen, simd.sub_f32s(x, donors[v]), zero);
+                sums[v] = simd.mul_add_e_f32s(gap, gap, sums[v]);
+                counts[v] = simd.add_f32s(counts[v], simd.select_f32s(seen, one, zero));
+            }
+        }
+        for v in 0..HELD {
+            out[v] = simd.div_f32s(sums[v], counts[v]);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::mixed::testing::table;
+
+    #[test]
+    fn vector_and_portable_paths_match_the_definition() {
+        let (rows, cols) = (150, 7);
+        let values = table(rows, cols, 0.3, 1);
+        let donors = Matrix::new(&values, rows, cols).unwrap();
+        let tiles = Tiles::pack(donors, &(0..rows).collect::<Vec<_>>());
+        let mut queries = vec![Vec::new(); 20];
+        queries.iter_mut().enumerate().for_each(|(q, cells)| tiles.observed_cells(donors.row(q), cells));
+        for arch in [Arch::Scalar, Arch::new()] {
+            for metric in [Metric::Covering, Metric::Shared] {
+                let mut out = vec![ABSENT; 20 * 3];
+                tiles.measure(arch, metric, &queries, &[0, 1, 2], &mut out);
+                for (q, i) in (0..20 * rows).map(|n| (n / rows, n % rows)) {
+                    let pairs = donors.row(q).iter().zip(donors.row(i)).filter(|(x, _)| !x.is_nan());
+                    let mut squares: Vec<f64> = pairs.map(|(x, y)| (x - y).powi(2)).collect();
+                    let mut expected = squares.iter().sum::<f64>();
+                    if metric == Metric::Shared {
+                        squares.retain(|x| !x.is_nan());
+                        expected = squares.iter().sum::<f64>() / squares.len() as f64;
+                    }
+                    let found = f64::from(out[q * 3 + i / TILE].0[i % TILE]) / tiles.scale.factor.powi(2);
+                    assert!((found - expected).abs() < 1e-4 || (found.is_nan() && expected.is_nan()));
+                }
+            }
+        }
+    }
+}
