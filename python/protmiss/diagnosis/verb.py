@@ -11,11 +11,19 @@ import pandas as pd
 from protmiss import options as check
 from protmiss import runtime
 from protmiss.dataset import Dataset, as_dataset
+from protmiss.diagnosis.baselines import karpievitch, logit, patra_sen, probit
 from protmiss.diagnosis.contract import NO_GAPS, NO_VALUES, OK, Estimate
 from protmiss.diagnosis.result import Diagnosis
+from protmiss.diagnosis.weibull import weibull
 from protmiss.errors import InputError, listing, warn
 
-METHODS: dict[str, Callable[..., Estimate]] = {}
+METHODS: dict[str, Callable[..., Estimate]] = {
+    "weibull": weibull,
+    "logit": logit,
+    "probit": probit,
+    "karpievitch": karpievitch,
+    "patra_sen": patra_sen,
+}
 DEFAULT = "weibull"
 
 

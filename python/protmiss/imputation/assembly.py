@@ -12,7 +12,7 @@ The policies for what no block covers are all here:
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from protmiss.errors import InputError, counted, listing, warn
 from protmiss.imputation.contract import Block, Fill, Imputer
 from protmiss.imputation.laws import Normal
 from protmiss.imputation.pa import low_law
-from protmiss.imputation.summaries import typical_sd
+from protmiss.summaries import typical_sd
 
 
 def _checked(answer: Any, size: int, what: str, name: str) -> Floats:
@@ -60,8 +60,8 @@ def run(imputer: Imputer, block: Block, settings: Mapping[str, Any]) -> Fill:
     if sd is not None and (sd < 0).any():
         raise InputError(f"imputer {name!r} gave negative standard deviations; correct it or use another")
     if fill.draw is not None:
-        return Fill(values, sd, _CheckedDraw(fill.draw, size, name))
-    return Fill(values) if sd is None else Normal(values, sd, block.seed).fill()
+        return Fill(values, sd, _CheckedDraw(fill.draw, size, name), fill.refill)
+    return Fill(values, sd, None if sd is None else Normal(values, sd, block.seed), fill.refill)
 
 
 @dataclass(frozen=True)
@@ -196,7 +196,7 @@ def fill_table(
     if not split and (
         imputer.whole_table or not (whole.gaps.all(axis=0).any() or whole.gaps.all(axis=1).any())
     ):
-        return run(imputer, whole, settings)
+        return replace(run(imputer, whole, settings), refill=None)
     assembly = _Assembly(data, imputer, settings, seed)
     if split:
         assembly.fill_conditions()

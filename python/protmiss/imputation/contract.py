@@ -61,11 +61,15 @@ class Fill:
     draw
         Gives draw number d (from 0) of the gaps, the same each time. It must pickle, so use a
         small class or `functools.partial` over a module's function, not a closure.
+    refill
+        For ``mi``, if the method has a quick way to leave a row out: given the completed table,
+        imputes the gaps of each row again from the other rows. It need not pickle.
     """
 
     values: Floats
     sd: Floats | None = None
     draw: Callable[[int], Floats] | None = None
+    refill: Callable[[Floats], Floats] | None = None
 
 
 ImputerFunction = Callable[..., Fill]

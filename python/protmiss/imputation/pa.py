@@ -8,7 +8,7 @@ from protmiss import options
 from protmiss.dataset import Floats, Ints
 from protmiss.imputation.contract import Block, Fill
 from protmiss.imputation.laws import Uniform
-from protmiss.imputation.summaries import column_quantiles, typical_sd
+from protmiss.summaries import column_quantiles, typical_sd
 
 QUANTILE = 0.025
 WIDTH = 3.0

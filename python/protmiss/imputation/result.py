@@ -15,14 +15,9 @@ from protmiss.dataset import Dataset, Floats, as_dataset
 from protmiss.errors import InputError, counted, warn
 from protmiss.imputation import storage
 from protmiss.imputation.contract import Fill
+from protmiss.summaries import completed
 
 _ROUNDING = 1e-6  # draws from elsewhere may have passed through text or float32
-
-
-def _completed(data: Dataset, gap_values: Floats) -> Floats:
-    array = data.array.copy()
-    array[np.isnan(array)] = gap_values
-    return array
 
 
 class Draws(Sequence[pd.DataFrame]):
@@ -45,7 +40,7 @@ class Draws(Sequence[pd.DataFrame]):
 
     def array(self, number: int) -> Floats:
         """One completed table as a new array."""
-        return _completed(self._data, self.gaps(number))
+        return completed(self._data.array, self.gaps(number))
 
     def gaps(self, number: int) -> Floats:
         """One draw of the gaps alone, in the order of ``array[mask]``."""
@@ -86,7 +81,7 @@ class Imputation:
     def values(self) -> pd.DataFrame:
         """The completed table, read-only. Observed cells are exactly as they came."""
         if "values" not in self._arrays:
-            self._arrays["values"] = _completed(self._data, self._fill.values)
+            self._arrays["values"] = completed(self._data.array, self._fill.values)
         return self._frame("values")
 
     @property

@@ -1,0 +1,105 @@
+"""Summaries of a table with gaps, from which diagnosis and imputation start."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from protmiss import runtime
+from protmiss.dataset import Floats, Ints
+
+_CELLS_AT_ONCE = 1 << 20
+_STAGE = "Summarising"
+
+
+def observed_sorted(column: Floats) -> Floats:
+    ordered = np.sort(column)
+    return ordered[: np.searchsorted(ordered, np.nan)]
+
+
+def sorted_quantile(ordered: Floats, level: float) -> float:
+    """A quantile of values already in order, interpolated as by NumPy; NaN if there are none."""
+    if not len(ordered):
+        return np.nan
+    low, part = divmod(level * (len(ordered) - 1), 1)
+    below, above = ordered[int(low)], ordered[min(int(low) + 1, len(ordered) - 1)]
+    return float(below + part * (above - below))
+
+
+def column_quantiles(values: Floats, level: float, minus: Floats | float = 0.0) -> Floats:
+    """A quantile of each column's observed values, after `minus` is taken from the column."""
+    result = np.empty(values.shape[1])
+    for j, column in enumerate(values.T):
+        runtime.report(_STAGE, j / len(result))
+        result[j] = sorted_quantile(observed_sorted(column - minus), level)
+    return result
+
+
+@dataclass(frozen=True)
+class RowMoments:
+    """Each row's number of values, their mean (0 without any) and their sum of squares about it."""
+
+    counts: Ints
+    means: Floats
+    squares: Floats
+
+    @classmethod
+    def of(cls, values: Floats, offsets: Floats | float = 0.0) -> RowMoments:
+        moments = cls(np.empty(len(values), np.int64), np.empty(len(values)), np.empty(len(values)))
+        step = max(1, _CELLS_AT_ONCE // values.shape[1])
+        for rows in (slice(start, start + step) for start in range(0, len(values), step)):
+            runtime.report(_STAGE, rows.start / len(values))
+            part = values[rows] - offsets
+            gaps = np.isnan(part)
+            part = np.where(gaps, 0.0, part)
+            moments.counts[rows] = values.shape[1] - np.count_nonzero(gaps, axis=1)
+            moments.means[rows] = np.einsum("ij->i", part) / np.maximum(moments.counts[rows], 1)
+            part -= moments.means[rows, None]
+            part *= ~gaps
+            moments.squares[rows] = np.einsum("ij,ij->i", part, part)
+        return moments
+
+    def sds(self) -> Floats:
+        """The standard deviations of the rows that have two values or more."""
+        several = self.counts > 1
+        return np.sqrt(self.squares[several] / (self.counts[several] - 1))
+
+
+def typical_sd(values: Floats) -> float:
+    """The median row standard deviation; where rows do not vary, the spread of the whole table."""
+    sds = RowMoments.of(values).sds()
+    sds = sds[sds > 0]
+    return float(np.median(sds) if len(sds) else np.nanstd(values))
+
+
+@dataclass(frozen=True)
+class Additive:
+    """A table read as row mean + sample offset.
+
+    An offset is the sample's median deviation from the row means. The plain median of a sample
+    would rise with the share of low values that it has lost.
+    """
+
+    offsets: Floats
+    rows: RowMoments
+
+    @classmethod
+    def of(cls, values: Floats) -> Additive:
+        plain = RowMoments.of(values)
+        offsets = np.nan_to_num(
+            column_quantiles(values, 0.5, np.where(plain.counts > 1, plain.means, np.nan))
+        )
+        return cls(offsets, RowMoments.of(values, offsets))
+
+    def predict(self, values: Floats) -> Floats:
+        """The guess for each gap of the table that was summarised."""
+        rows, columns = np.nonzero(np.isnan(values))
+        return self.rows.means[rows] + self.offsets[columns]
+
+
+def completed(values: Floats, gap_values: Floats) -> Floats:
+    """A copy of `values` with its gaps filled, in row-major order."""
+    array = values.copy()
+    array.ravel()[np.flatnonzero(np.isnan(array))] = gap_values
+    return array
