@@ -1,16 +1,21 @@
 """Linear models over the samples: designs and contrasts, least squares with gaps, variance priors."""
 
 from protmiss.linear.design import Contrast, Design, average_columns, combine, indicators
+from protmiss.linear.fit import Residuals, RowFits, consensus_correlation, fit_rows
 from protmiss.linear.prior import VariancePrior, fit_prior
 from protmiss.linear.resolve import require_freedom, resolve_design
 
 __all__ = [
     "Contrast",
     "Design",
+    "Residuals",
+    "RowFits",
     "VariancePrior",
     "average_columns",
     "combine",
+    "consensus_correlation",
     "fit_prior",
+    "fit_rows",
     "indicators",
     "require_freedom",
     "resolve_design",

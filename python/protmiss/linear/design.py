@@ -24,8 +24,8 @@ class Contrast:
     classes
         For each sample, the number of the cell of the contrast that it is in, or -1. A pair has 0
         for its first side and 1 for its second.
-    factor
-        The one variable whose levels it compares, or None for a slope or a cross of variables.
+    variables
+        Those that its cells set. Empty if it involves a coefficient, such as a slope.
     is_pair
         Whether it is one cell minus another.
     """
@@ -35,7 +35,7 @@ class Contrast:
     first: Bools
     second: Bools
     classes: Ints
-    factor: str | None
+    variables: tuple[str, ...]
     is_pair: bool
 
 

@@ -71,6 +71,7 @@ def require_freedom(design: Design) -> None:
     """Refuse a design that leaves nothing to estimate the variance from."""
     units, size = len(design.leaders), len(design.contrasts[0].vector)
     if units > size:
+        _require_subjects(design)
         return
     remedy = "add replicates, or simplify the formula"
     if units < len(design.units):
@@ -82,6 +83,18 @@ def require_freedom(design: Design) -> None:
         f"the design {design.formula!r} has {counted(size, 'coefficient')} for "
         f"{counted(units, 'independent sample')}, which leaves no residual degrees of freedom; {remedy}"
     )
+
+
+def _require_subjects(design: Design) -> None:
+    if design.blocks is None or design.paired:
+        return
+    within = _Basis(design.effects, design.blocks)
+    between = [c.name for c in design.contrasts if not within.estimates(c.vector)]
+    if between and design.blocks.max() < len(within.null):
+        raise InputError(
+            f"contrast {between[0]!r} compares subjects, and {counted(design.blocks.max() + 1, 'subject')} "
+            "leave no residual degrees of freedom between them; add subjects"
+        )
 
 
 class _Basis:
@@ -171,10 +184,9 @@ class _Model:
             side = np.linalg.lstsq(self.matrix.T, vector, rcond=None)[0]
             side[np.abs(side) < _TOLERANCE * np.abs(side).max()] = 0.0
             classes = np.select([side > 0, side < 0], [0, 1], -1).astype(np.int64)
-        variables = {name for cell in cells for name, _ in cell}
-        factor = variables.pop() if by_cells and len(variables) == 1 else None
+        variables = tuple(sorted({name for cell in cells for name, _ in cell})) if by_cells else ()
         is_pair = by_cells and sorted(request.weights.values()) == [-1.0, 1.0]
-        return Contrast(request.name, vector, side > 0, side < 0, classes, factor, is_pair)
+        return Contrast(request.name, vector, side > 0, side < 0, classes, variables, is_pair)
 
 
 def _confounded(contrast: Contrast, terms: list[str]) -> InputError:

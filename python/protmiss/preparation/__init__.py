@@ -1,6 +1,7 @@
 """Filter, normalise and aggregate."""
 
+from protmiss.preparation.aggregate import aggregate
 from protmiss.preparation.filter import filter_features
 from protmiss.preparation.normalize import normalize
 
-__all__ = ["filter_features", "normalize"]
+__all__ = ["aggregate", "filter_features", "normalize"]
