@@ -18,12 +18,17 @@ from protmiss.dataset import Bools, Dataset, Floats
 from protmiss.diagnosis.complete_law import Posterior, QQLine, posterior
 from protmiss.diagnosis.conditions import POOLED, ROUGH, Finding, Group, by_condition, enough, rough_share
 from protmiss.diagnosis.contract import OK, Estimate
-from protmiss.summaries import completed
+from protmiss.summaries import sorted_quantile
 
 _STAGE = "Fitting each sample's curve"
 _GRID = np.arange(1, 100) / 100
 _LEAST_POINTS = 10
+# Assumption 3b, as a bound: at most 1.5% of the MNAR gaps lie in the top tenth of the values. Without
+# it the Weibull law can imitate the complete law, and gaps that are all MCAR fit any share.
+_TOP = 0.9
+_LEAST_HAZARD = -float(np.log(0.015))
 _Z = -float(ndtri(0.05))  # equation 19, with its beta of 5%
+_KOLMOGOROV = 1.36  # gaps no lower than this many standard errors are what chance gives 1 time in 40
 _MOST_POOLED_CELLS = 2_000_000
 
 
@@ -64,10 +69,12 @@ class SampleCurves:
 @dataclass(frozen=True)
 class _Curve:
     intensity: Floats
+    scaled: Floats
     share: Floats
     tail: Floats
     variance: Floats
     used: Bools
+    falls: bool
 
     @classmethod
     def of(cls, observed: Floats, filled: Floats, whole: bool) -> _Curve | None:
@@ -87,10 +94,12 @@ class _Curve:
         variance = (1 - a) ** 2 * p * q * (p * not_q * (1 - a) / a + q * not_p) / tail**4 / len(observed)
         share = q / tail
         start = 0 if whole else min(int(np.argmax(share < share.mean())), len(x) - _LEAST_POINTS)
-        return cls(x, share, tail, variance, np.arange(len(x)) >= start)
+        falls = bool((p - q).max() > _KOLMOGOROV * np.sqrt(1 / len(observed) + 1 / len(filled)))
+        top = max(sorted_quantile(np.sort(np.concatenate([observed, filled]), kind="stable"), _TOP), x[0])
+        return cls(x, (x - low) / (top - low), share, tail, variance, np.arange(len(x)) >= start, falls)
 
-    def trend(self, level: float, scale: float, shape: float) -> Trend:
-        fitted = level + (1 - level) * np.exp(-((_GRID / scale) ** shape)) / self.tail
+    def trend(self, level: float, hazard: float, shape: float) -> Trend:
+        fitted = level + (1 - level) * np.exp(-hazard * self.scaled**shape) / self.tail
         se = np.sqrt(self.variance)
         level_reached = self.used & (fitted - level < _Z * se)
         eta = self.intensity[np.argmax(level_reached) if level_reached.any() else -1]
@@ -98,13 +107,15 @@ class _Curve:
 
 
 def _fit(curves: list[_Curve]) -> Floats:
-    """The floor, scale and shape of each curve."""
+    """The floor, hazard and shape of each curve."""
     if not curves:
         return np.empty((0, 3))
     tables = (
-        np.array([[_GRID, c.share, c.tail, c.used / c.variance] for c in curves]).transpose(1, 0, 2).copy()
+        np.array([[c.scaled, c.share, c.tail, c.used / c.variance] for c in curves]).transpose(1, 0, 2).copy()
     )
-    return native.fit_weibull(tables[0], tables[1], tables[2], tables[3], runtime.job(_STAGE))
+    fits = native.fit_weibull(tables[0], tables[1], tables[2], tables[3], _LEAST_HAZARD, runtime.job(_STAGE))
+    fits[[not curve.falls for curve in curves], 0] = 1.0
+    return fits
 
 
 def _split(column: Floats, gaps: Bools) -> tuple[Floats, Floats]:
@@ -113,10 +124,10 @@ def _split(column: Floats, gaps: Bools) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class _Settings:
-    whole: bool = False
-    interval: float | None = None
-    resamples: int = 0
-    seed: int = 0
+    whole: bool
+    interval: float | None
+    resamples: int
+    seed: int
 
     def limits(self, column: Floats, gaps: Bools, name: str) -> tuple[float, float]:
         """A percentile interval from a bootstrap over rows; NaN if most resamples cannot be fitted."""
@@ -144,7 +155,8 @@ def _pooled(group: Group, table: Floats, whole: bool) -> Trend | None:
     return curve.trend(*_fit([curve])[0]) if curve else None
 
 
-def _findings(group: Group, table: Floats, settings: _Settings) -> dict[int, Finding]:
+def _findings(fill: str, settings: _Settings, group: Group) -> dict[int, Finding]:
+    table = group.filled(fill)
     samples, curves, ordered = group.samples_with_gaps().tolist(), {}, {}
     for j in samples:
         runtime.report(_STAGE, j / table.shape[1])
@@ -174,20 +186,16 @@ def _findings(group: Group, table: Floats, settings: _Settings) -> dict[int, Fin
     return findings
 
 
-def _estimate(fill: str, settings: _Settings, group: Group) -> dict[int, Finding]:
-    return _findings(group, group.filled(fill), settings)
-
-
 def weibull(
     data: Dataset,
     seed: int,
     *,
-    fill: str = "slsa",
+    fill: str = "replicates",
     span: str = "tail",
     interval: float | None = None,
     resamples: int = 200,
 ) -> Estimate:
-    """Fit each sample's curve after a first imputation by SLSA or from the row's other replicates.
+    """Fit each sample's curve after a first imputation from the row's other replicates, or by SLSA.
 
     `span` is ``"tail"``, from where the curve first falls under its mean, or ``"whole"``.
     `interval` is the level of a bootstrap interval for the share, such as 0.95.
@@ -197,10 +205,5 @@ def weibull(
     if interval is not None:
         interval = options.number("interval", interval, 0, 1, strict=True)
     limits.check("draws", options.integer("resamples", resamples, 20), "the number of resamples")
-    estimator = partial(_estimate, fill, _Settings(whole, interval, resamples, seed))
+    estimator = partial(_findings, fill, _Settings(whole, interval, resamples, seed))
     return by_condition(data, estimator, limits=interval is not None)
-
-
-def from_fill(data: Dataset, gap_values: Floats) -> Estimate:
-    """`weibull` for one condition without empty rows or samples, whose first imputation is at hand."""
-    return by_condition(data, lambda group: _findings(group, completed(data.array, gap_values), _Settings()))

@@ -64,7 +64,7 @@ def _gap_law(observed: Floats, line: QQLine, missing: float) -> tuple[Floats, Fl
     return grid, cdf
 
 
-def igcda(block: Block, *, quantile: float = 0.9) -> Fill:
+def igcda(block: Block, *, quantile: float = 0.5) -> Fill:
     """Draw from each sample's law of gaps, and hand the draws out in the order of the row minima.
 
     The normal law is fitted to the values above this `quantile` of a first guess at the gaps.

@@ -14,7 +14,7 @@ import numpy as np
 
 from protmiss import limits, options, runtime
 from protmiss.dataset import Bools, Floats
-from protmiss.diagnosis import METHODS, weibull
+from protmiss.diagnosis import METHODS
 from protmiss.errors import InputError, collect_warnings, listing, warn
 from protmiss.imputation.assembly import run
 from protmiss.imputation.contract import Block, Fill, Imputer
@@ -43,16 +43,6 @@ class _Half:
     def fill(self, block: Block, *path: int | str, values: Floats | None = None) -> Fill:
         data = block.data if values is None else block.data.derive(array=values)
         return run(self.imputer, Block(data, runtime.subseed(block.seed, *path)), self.settings)
-
-    @property
-    def is_plain_slsa(self) -> bool:
-        return self.imputer.name == "slsa" and self.settings == options.defaults(self.imputer.function)
-
-
-def _probabilities(block: Block, diagnosis: str, mcar: _Half, first: Fill) -> Floats:
-    if diagnosis == "weibull" and mcar.is_plain_slsa and len(block.data.conditions) == 1:
-        return weibull.from_fill(block.data, first.values).p_mcar
-    return METHODS[diagnosis](block.data, block.seed).p_mcar
 
 
 def _own_or_row_noise(block: Block, fill: Fill) -> Fill:
@@ -88,7 +78,7 @@ def hybrid(
     threshold = options.number("threshold", threshold, 0, 1)
     diagnosis = options.choice("diagnosis", diagnosis, METHODS)
     high = upper.fill(block, "mcar")
-    probabilities = _probabilities(block, diagnosis, upper, high)
+    probabilities = METHODS[diagnosis](block.data, block.seed).p_mcar
     is_mcar = probabilities > threshold
     if is_mcar.all():
         return Fill(high.values, high.sd, high.draw)
@@ -165,7 +155,7 @@ def mi(
     folds = options.integer("folds", folds, 2)
     diagnosis = options.choice("diagnosis", diagnosis, METHODS)
     high, low = upper.fill(block, "mcar"), lower.fill(block, "mnar")
-    probabilities = _probabilities(block, diagnosis, upper, high)
+    probabilities = METHODS[diagnosis](block.data, block.seed).p_mcar
 
     def iterate(number: int) -> Floats:
         is_mcar = block.rng("nature", number).random(len(probabilities)) < probabilities

@@ -14,7 +14,7 @@ from protmiss.errors import counted, warn
 from protmiss.imputation.contract import Block, Fill
 from protmiss.imputation.row_noise import Probe, with_noise
 from protmiss.neighbours import SLSA_CANDIDATES, SLSA_NEIGHBOURS, Search, Slsa
-from protmiss.summaries import Additive, RowMoments, completed
+from protmiss.summaries import Additive, RowMoments, completed, typical_sd
 
 _CANDIDATES = 4096
 _MOST_ROUNDS = 24
@@ -53,9 +53,14 @@ def knn(
     k: int = 10,
     weights: str = "uniform",
     standardize: bool = False,
+    gap_cost: float = 2.0,
     candidates: int | None = _CANDIDATES,
 ) -> Fill:
-    """The mean of the `k` nearest rows that have a value there; optionally on standardised rows."""
+    """The mean of the `k` nearest rows that have a value there; optionally on standardised rows.
+
+    A sample that only one of two rows has counts as a difference of `gap_cost` median row standard
+    deviations. With 0, rows are compared on their shared samples alone.
+    """
     weighted = _weighted(weights)
     centres, scales = np.zeros(len(block.values)), np.ones(len(block.values))
     if options.flag("standardize", standardize):
@@ -70,10 +75,11 @@ def knn(
 
     table = scaled(block.values, every)
     search = Search(table, k, candidates)
+    gap_cost = options.number("gap_cost", gap_cost, 0, 1000) * typical_sd(table)
 
     def predict(queries: Floats, owners: Ints, donors: Floats = table) -> Floats:
         request = search.request(scaled(queries, owners), donors, owners)
-        found = native.knn(request, weighted, runtime.job("Searching neighbours"))
+        found = native.knn(request, weighted, gap_cost, runtime.job("Searching neighbours"))
         if not standardize:
             return found
         rows = np.repeat(owners, np.isnan(queries).sum(axis=1))
@@ -141,7 +147,7 @@ def seq_knn(
             request = Search(pool, k, None).request(queries, pool, np.full(len(rows), len(pool) - 1))
         else:
             request = search.request(queries, donors, rows)
-        found = native.knn(request, weighted, job)
+        found = native.knn(request, weighted, 0.0, job)
         if (lost := np.isnan(found)).any():
             rough += int(lost.sum())
             means = additive.rows.means[rows, None] + additive.offsets
@@ -154,6 +160,6 @@ def seq_knn(
         )
 
     def probe(queries: Floats, owners: Ints) -> Floats:
-        return native.knn(search.request(queries, donors, owners), weighted, job)
+        return native.knn(search.request(queries, donors, owners), weighted, 0.0, job)
 
     return _finish(block, additive, donors[block.gaps], probe)

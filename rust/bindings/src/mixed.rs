@@ -64,9 +64,15 @@ fn partition<'py>(
 }
 
 #[pyfunction]
-fn knn<'py>(py: Python<'py>, request: Request<'py>, weighted: bool, job: Job) -> PyResult<Vector<'py>> {
+fn knn<'py>(
+    py: Python<'py>,
+    request: Request<'py>,
+    weighted: bool,
+    gap_cost: f64,
+    job: Job,
+) -> PyResult<Vector<'py>> {
     let search = request.search()?;
-    Ok(PyArray1::from_vec(py, job.run(py, |control| mixed::knn::knn(&search, weighted, control))?))
+    Ok(PyArray1::from_vec(py, job.run(py, |control| mixed::knn::knn(&search, weighted, gap_cost, control))?))
 }
 
 #[pyfunction]
@@ -138,10 +144,16 @@ fn fit_weibull<'py>(
     share: Table<'py>,
     tail: Table<'py>,
     weight: Table<'py>,
+    least_hazard: f64,
     job: Job,
 ) -> PyResult<Grid<'py>> {
     let tables = [matrix(&x)?, matrix(&share)?, matrix(&tail)?, matrix(&weight)?];
-    to_array2(py, job.run(py, |control| mixed::weibull::fit_curves(tables, control))?, tables[0].rows(), 3)
+    to_array2(
+        py,
+        job.run(py, |control| mixed::weibull::fit_curves(tables, least_hazard, control))?,
+        tables[0].rows(),
+        3,
+    )
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -1,11 +1,13 @@
 //! The mean of a gap's nearest rows (Troyanskaya et al. 2001).
 
 use super::search::{Predictor, Search};
+use super::tiles::Metric;
 use crate::{Control, Result};
 
 /// Fills the queries' gaps with their neighbours' mean, optionally `weighted` by inverse distance.
-pub fn knn(search: &Search, weighted: bool, control: &Control) -> Result<Vec<f64>> {
-    search.run(|| Mean { weighted, distances: Vec::new() }, control)
+/// In choosing them, a sample that only one of two rows has counts as a difference of `gap_cost`.
+pub fn knn(search: &Search, weighted: bool, gap_cost: f64, control: &Control) -> Result<Vec<f64>> {
+    search.run(|| Mean { weighted, gap_cost, distances: Vec::new() }, control)
 }
 
 /// The mean of (distance, value) pairs by inverse distance. Exact matches take all the weight.
@@ -19,11 +21,14 @@ pub(super) fn inverse_distance_mean(pairs: impl Iterator<Item = (f64, f64)> + Cl
 
 struct Mean {
     weighted: bool,
+    gap_cost: f64,
     distances: Vec<f64>,
 }
 
 impl Predictor for Mean {
-    const PREFERS_COVERING: bool = false;
+    fn metric(&self) -> Metric {
+        Metric::Shared { gap_cost: self.gap_cost }
+    }
 
     fn start(&mut self, _query: &[f64]) {
         self.distances.clear();

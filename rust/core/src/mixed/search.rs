@@ -26,8 +26,8 @@ pub struct Search<'a> {
 
 /// Turns the neighbours of one query at a time into values for its gaps.
 pub(super) trait Predictor {
-    /// Whether donors seen on all the query's samples come before any other.
-    const PREFERS_COVERING: bool;
+    /// With [`Metric::Covering`], other donors follow by [`Metric::Shared`] when too few cover.
+    fn metric(&self) -> Metric;
 
     fn start(&mut self, query: &[f64]);
     /// Meets a donor. The query's donors are numbered from 0 in the order of these calls.
@@ -67,8 +67,7 @@ impl Search<'_> {
             }
         }
         let every_tile: Vec<usize> = (0..groups.len()).collect();
-        let whole_or_empty = |row| [0, self.donors.cols()].contains(&count_gaps(self.donors.row(row)));
-        let complete = (0..self.donors.rows()).all(whole_or_empty);
+        let complete = tiles.complete();
 
         let work = |tile: usize| {
             let window = if self.reach.cols() == 0 { &every_tile } else { self.reach.row(tile) };
@@ -141,7 +140,7 @@ impl<'a, P: Predictor> Worker<'a, P> {
         for (cells, &query) in self.cells.iter_mut().zip(batch) {
             self.tiles.observed_cells(self.search.queries.row(query), cells);
         }
-        let metric = if self.complete || P::PREFERS_COVERING { Metric::Covering } else { Metric::Shared };
+        let metric = if self.complete { Metric::Covering } else { self.predictor.metric() };
         self.tiles.measure(self.arch, metric, &self.cells[..batch.len()], self.window, &mut self.distances);
         for (b, &query) in batch.iter().enumerate() {
             control.check()?;
@@ -191,7 +190,7 @@ impl<'a, P: Predictor> Worker<'a, P> {
             self.slots.clear();
             gate(self.arch, self.tiles, self.window, sample, &self.distances[b * width..], &mut self.gated);
             self.selector.nearest(self.arch, &self.gated, k, &mut self.slots);
-            if P::PREFERS_COVERING && self.slots.len() < k {
+            if self.slots.len() < k && matches!(self.predictor.metric(), Metric::Covering) {
                 if self.partial.is_empty() {
                     self.measure_partial(b, own);
                 }
@@ -215,7 +214,13 @@ impl<'a, P: Predictor> Worker<'a, P> {
     fn measure_partial(&mut self, b: usize, own: Option<(usize, usize)>) {
         let width = self.window.len();
         self.partial.resize(width, ABSENT);
-        self.tiles.measure(self.arch, Metric::Shared, &self.cells[b..=b], self.window, &mut self.partial);
+        self.tiles.measure(
+            self.arch,
+            Metric::Shared { gap_cost: 0.0 },
+            &self.cells[b..=b],
+            self.window,
+            &mut self.partial,
+        );
         for (partial, covering) in self.partial.iter_mut().zip(&self.distances[b * width..]) {
             for lane in 0..TILE {
                 partial.0[lane] = if covering.0[lane].is_nan() { partial.0[lane] } else { f32::NAN };
@@ -234,7 +239,9 @@ fn gate(arch: Arch, tiles: &Tiles, window: &[usize], sample: usize, distances: &
         || {
             for ((out, distances), &tile) in out.iter_mut().zip(distances).zip(window) {
                 let values = &tiles.tile(tile)[sample];
-                *out = Lanes(std::array::from_fn(|lane| distances.0[lane] + 0.0 * values.0[lane]));
+                for lane in 0..TILE {
+                    out.0[lane] = distances.0[lane] + 0.0 * values.0[lane];
+                }
             }
         },
     );

@@ -5,6 +5,7 @@
 //! intercepts, so each regression is a ratio of two sums and no system is solved.
 
 use super::search::{Predictor, Search};
+use super::tiles::Metric;
 use crate::error::require;
 use crate::{Control, Result};
 
@@ -47,7 +48,9 @@ struct Regressions<'a> {
 }
 
 impl Predictor for Regressions<'_> {
-    const PREFERS_COVERING: bool = true;
+    fn metric(&self) -> Metric {
+        Metric::Covering
+    }
 
     fn start(&mut self, query: &[f64]) {
         self.cells.clear();

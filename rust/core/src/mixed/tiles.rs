@@ -48,16 +48,19 @@ impl Scale {
 pub type Cells = [(u32, f32)];
 
 /// How donors with gaps are measured against a query.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy)]
 pub enum Metric {
     /// The sum of squares over the query's samples; NaN if the donor lacks any of them.
     Covering,
-    /// The mean square over the samples that both have; NaN if there are none.
-    Shared,
+    /// The mean square over the samples that both have; NaN if there are none. To it is added the
+    /// square of `gap_cost` times the share of samples that only one of the two has.
+    Shared { gap_cost: f64 },
 }
 
 pub struct Tiles {
     lanes: Vec<Lanes>,
+    /// For each tile, how many values its donors have.
+    counts: Vec<Lanes>,
     cols: usize,
     scale: Scale,
 }
@@ -74,7 +77,19 @@ impl Tiles {
                 }
             }
         });
-        Self { lanes, cols, scale }
+        let count = |tile: &[Lanes]| {
+            let mut counts = Lanes([0.0; TILE]);
+            for sample in tile {
+                (0..TILE).for_each(|lane| counts.0[lane] += f32::from(!sample.0[lane].is_nan()));
+            }
+            counts
+        };
+        Self { counts: lanes.par_chunks(cols).map(count).collect(), lanes, cols, scale }
+    }
+
+    /// Whether every donor has either all its values or none.
+    pub fn complete(&self) -> bool {
+        self.counts.iter().flat_map(|tile| tile.0).all(|count| count == 0.0 || count == self.cols as f32)
     }
 
     pub fn observed_cells(&self, row: &[f64], cells: &mut Vec<(u32, f32)>) {
@@ -115,12 +130,15 @@ impl WithSimd for Measure<'_> {
     fn with_simd<S: Simd>(self, simd: S) {
         // The tile is the outer loop, so that it stays in cache while the queries pass.
         for (w, &tile) in self.window.iter().enumerate() {
-            let tile = self.tiles.tile(tile);
+            let (counts, tile) = (&self.tiles.counts[tile], self.tiles.tile(tile));
             for (q, cells) in self.queries.iter().enumerate() {
                 let out = &mut self.out[q * self.window.len() + w];
                 match self.metric {
                     Metric::Covering => covering(simd, tile, cells, out),
-                    Metric::Shared => shared(simd, tile, cells, out),
+                    Metric::Shared { gap_cost } => {
+                        let penalty = (gap_cost * self.tiles.scale.factor).powi(2) / self.tiles.cols as f64;
+                        shared(simd, tile, cells, counts, penalty as f32, out);
+                    }
                 }
             }
         }
@@ -145,7 +163,7 @@ fn covering<S: Simd>(simd: S, tile: &[Lanes], cells: &Cells, out: &mut Lanes) {
 }
 
 #[inline(always)]
-fn shared<S: Simd>(simd: S, tile: &[Lanes], cells: &Cells, out: &mut Lanes) {
+fn shared<S: Simd>(simd: S, tile: &[Lanes], cells: &Cells, sizes: &Lanes, penalty: f32, out: &mut Lanes) {
     const HELD: usize = 4;
     let (zero, one) = (simd.splat_f32s(0.0), simd.splat_f32s(1.0));
     for (part, out) in S::as_mut_simd_f32s(&mut out.0).0.chunks_exact_mut(HELD).enumerate() {
@@ -160,8 +178,12 @@ fn shared<S: Simd>(simd: S, tile: &[Lanes], cells: &Cells, out: &mut Lanes) {
                 counts[v] = simd.add_f32s(counts[v], simd.select_f32s(seen, one, zero));
             }
         }
+        let sizes = &S::as_simd_f32s(&sizes.0).0[part * HELD..][..HELD];
         for v in 0..HELD {
-            out[v] = simd.div_f32s(sums[v], counts[v]);
+            let both = simd.add_f32s(sizes[v], simd.splat_f32s(cells.len() as f32));
+            let unmatched = simd.sub_f32s(both, simd.add_f32s(counts[v], counts[v]));
+            out[v] =
+                simd.mul_add_e_f32s(unmatched, simd.splat_f32s(penalty), simd.div_f32s(sums[v], counts[v]));
         }
     }
 }
@@ -180,16 +202,19 @@ mod tests {
         let mut queries = vec![Vec::new(); 20];
         queries.iter_mut().enumerate().for_each(|(q, cells)| tiles.observed_cells(donors.row(q), cells));
         for arch in [Arch::Scalar, Arch::new()] {
-            for metric in [Metric::Covering, Metric::Shared] {
+            for metric in [Metric::Covering, Metric::Shared { gap_cost: 0.5 }] {
                 let mut out = vec![ABSENT; 20 * 3];
                 tiles.measure(arch, metric, &queries, &[0, 1, 2], &mut out);
                 for (q, i) in (0..20 * rows).map(|n| (n / rows, n % rows)) {
                     let pairs = donors.row(q).iter().zip(donors.row(i)).filter(|(x, _)| !x.is_nan());
                     let mut squares: Vec<f64> = pairs.map(|(x, y)| (x - y).powi(2)).collect();
                     let mut expected = squares.iter().sum::<f64>();
-                    if metric == Metric::Shared {
+                    if let Metric::Shared { gap_cost } = metric {
                         squares.retain(|x| !x.is_nan());
                         expected = squares.iter().sum::<f64>() / squares.len() as f64;
+                        let unmatched =
+                            (0..cols).filter(|&j| donors.at(q, j).is_nan() != donors.at(i, j).is_nan());
+                        expected += gap_cost * gap_cost * unmatched.count() as f64 / cols as f64;
                     }
                     let found = f64::from(out[q * 3 + i / TILE].0[i % TILE]) / tiles.scale.factor.powi(2);
                     assert!((found - expected).abs() < 1e-4 || (found.is_nan() && expected.is_nan()));
