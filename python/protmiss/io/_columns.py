@@ -162,6 +162,7 @@ _VOCABULARY = frozenset(
         "weight",
     ]
 )
+_DECORATED = re.compile(r"[(<>~] ?[\d.,]+\)?|[\d.,]+[-*]")  # meant as a number, so it must be reported
 _RAW_DISTANCE = 1000
 _LOG_DISTANCE = 10
 
@@ -182,6 +183,7 @@ def numbers_in(table: Table, column: int) -> Floats | None:
     values = [rough(cell) for cell in cells]
     numbers = np.array([value for value in values if value is not None and np.isfinite(value)])
     words = [cell for cell, value in zip(cells, values, strict=True) if value is None]
+    words = [word for word in words if not _DECORATED.fullmatch(word)]
     if len(words) > len(numbers) and (not len(numbers) or len(set(words)) > 3):
         return None
     return numbers

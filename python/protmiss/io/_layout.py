@@ -9,7 +9,7 @@ from protmiss.errors import InputError, did_you_mean, listing
 from protmiss.io import _columns
 from protmiss.io._engines import ENGINES, Engine
 from protmiss.io._matching import match, short_names
-from protmiss.io._numbers import GAPS
+from protmiss.io._numbers import GAPS, rough
 from protmiss.io._sheets import Sheet
 from protmiss.io._table import Table, plain_name
 
@@ -75,8 +75,8 @@ def _named(table: Table, columns: dict[int, str]) -> dict[int, list[str]]:
     }
 
 
-def _filled(table: Table, columns: list[int], blanks: frozenset[str] = GAPS) -> bool:
-    return any(cell.lower() not in blanks for j in columns for cell in table.glimpse(j))
+def _filled(table: Table, columns: list[int]) -> bool:
+    return any(cell.lower() not in GAPS for j in columns for cell in table.glimpse(j))
 
 
 def _offers(table: Table, engine: Engine, sheet: Sheet | None) -> list[Layout]:
@@ -84,10 +84,7 @@ def _offers(table: Table, engine: Engine, sheet: Sheet | None) -> list[Layout]:
     ids = [table.find_all(names) for names in engine.ids]
     if not all(map(table.find_all, engine.markers)) or not all(_filled(table, part) for part in ids):
         return []
-    unset = GAPS | {"0", "-1"}
-    ids += [
-        part for names in engine.extra_ids if (part := table.find_all(names)) and _varies(table, part, unset)
-    ]
+    ids += [part for part in map(table.find_all, engine.extra_ids) if part and not _unset(table, part)]
     described = {"protein": engine.protein, **engine.notes}
     notes = {name: j for name, names in described.items() if (j := table.find(names)) is not None}
     if engine.run is not None:
@@ -107,9 +104,9 @@ def _offers(table: Table, engine: Engine, sheet: Sheet | None) -> list[Layout]:
     return [Layout(engine, engine.unnamed, ids, values, notes, ignored=ignored)] if values else []
 
 
-def _varies(table: Table, part: list[int], unset: frozenset[str]) -> bool:
-    """False for a column that only ever says "none", such as Sage's charge of -1."""
-    return _filled(table, part, unset) or not _filled(table, part)
+def _unset(table: Table, part: list[int]) -> bool:
+    """Whether a column only ever says "none" in numbers, as Sage's charge does with -1."""
+    return {rough(cell) for j in part for cell in table.glimpse(j)} <= {0, -1}
 
 
 def choose(offers: list[Layout], quantity: str | None, sheet: Sheet | None) -> Layout:
@@ -144,3 +141,14 @@ def engine_layout(table: Table, quantity: str | None, sheet: Sheet | None) -> La
             taken = {offer.quantity for offer in offers}
             offers += [offer for offer in _offers(table, engine, sheet) if offer.quantity not in taken]
     return choose(offers, quantity, sheet) if offers else None
+
+
+def refuse_report_without_runs(table: Table) -> None:
+    """A long report whose run column was left out would otherwise pass for a wide table."""
+    for engine in ENGINES:
+        needed = (*engine.markers, *engine.ids, "|".join(engine.quantities))
+        if engine.run is not None and all(map(table.find_all, needed)):
+            raise InputError(
+                f"this looks like a long {engine.name} report, but no column names the runs; "
+                f"export it again with {engine.run.partition('|')[0]!r}"
+            )

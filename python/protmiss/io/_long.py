@@ -18,7 +18,8 @@ from protmiss.errors import InputError, counted, warn
 from protmiss.io import _rows
 from protmiss.io._layout import Layout
 from protmiss.io._matching import short_names
-from protmiss.io._rows import Matrix, Screen
+from protmiss.io._matrix import Matrix
+from protmiss.io._rows import Screen
 from protmiss.io._sheets import check_pairing
 from protmiss.io._table import Table
 

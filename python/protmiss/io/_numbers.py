@@ -44,11 +44,11 @@ class BadCell(Exception):
 
 
 def trim(cell: str) -> str:
-    return cell.strip(_PADDING)
+    return cell.strip(_PADDING).replace("\u00a0", " ")
 
 
 def trimmed(cells: pa.Array) -> pa.Array:
-    return pc.utf8_trim(cells.fill_null(""), _PADDING)
+    return pc.replace_substring(pc.utf8_trim(cells.fill_null(""), _PADDING), "\u00a0", " ")
 
 
 def rough(cell: str, decimal: str = ".") -> float | None:

@@ -9,7 +9,7 @@ import numpy as np
 from protmiss.errors import InputError, listing, warn
 from protmiss.io import _columns
 from protmiss.io._engines import PLAIN
-from protmiss.io._layout import Layout, choose, families, title
+from protmiss.io._layout import Layout, choose, families, refuse_report_without_runs, title
 from protmiss.io._matching import match
 from protmiss.io._numbers import GAPS, rough
 from protmiss.io._sheets import Sheet
@@ -53,7 +53,7 @@ def _listed(sheet: Sheet, names: list[str]) -> int:
 def _sample_column(table: Table, sheet: Sheet | None) -> int | None:
     """A column whose cells name samples."""
     named = table.find_all(_RUN)
-    if sheet is not None:
+    if sheet is not None and 2 * _listed(sheet, table.header) < len(sheet.design):
         hits = {j: _listed(sheet, table.glimpse(j)) for j in [*named, *range(min(len(table.header), 8))]}
         hits = {
             j: n for j, n in hits.items() if 2 * n >= len(set(table.glimpse(j))) or n == len(sheet.design)
@@ -144,6 +144,8 @@ def _wide(table: Table, quantity: str | None, sheet: Sheet | None) -> Layout:
     offers = [Layout(PLAIN, title(pattern), [], values) for pattern, values in found.items()]
     listed = 0 if sheet is None else _listed(sheet, table.header)
     if not offers or listed > sum(len(offer.values) for offer in offers):
+        if not listed:
+            refuse_report_without_runs(table)
         samples, ignored = _columns.samples(table, labels, sheet)
         if not samples:
             raise InputError(

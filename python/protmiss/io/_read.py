@@ -7,27 +7,23 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from protmiss import options, runtime
 from protmiss.dataset import Dataset
-from protmiss.errors import InputError, counted, listing, warn
+from protmiss.errors import InputError
 from protmiss.io._anndata import anndata_matrix, load_h5ad
 from protmiss.io._layout import engine_layout
 from protmiss.io._long import read_long
-from protmiss.io._matching import as_r_writes
+from protmiss.io._matrix import Matrix, to_dataset
 from protmiss.io._mztab import is_mztab, open_mztab
 from protmiss.io._open import open_table
 from protmiss.io._plain import plain_layout
-from protmiss.io._rows import KINDS, Matrix, Screen, nothing_left
-from protmiss.io._scale import SCALES, to_log2
+from protmiss.io._rows import KINDS, Screen, nothing_left
+from protmiss.io._scale import SCALES
 from protmiss.io._sheets import Sheet, load_sheet
 from protmiss.io._source import Source, about, locate, sha256
 from protmiss.io._staging import PathLike
 from protmiss.io._table import Dialect
 from protmiss.io._wide import read_wide
-from protmiss.provenance import Step
 
 
 def read(
@@ -106,21 +102,18 @@ def read(
             source = locate(path)
         sheet = None if design is None else load_sheet(design, encoding)
         with about(path):
-            if source.kind == "hdf5":
-                matrix, stated = anndata_matrix(load_h5ad(source), quantity)
-                found, floor, scale = anndata_facts(matrix, quantity), 0.0, scale or stated
-            else:
-                matrix, found, floor = _read_table(source, dialect, quantity, sheet, keep, max_q_value)
-            details = {
+            details: dict[str, Any] = {
                 "path": os.fspath(path),
                 "sha256": sha256(path),
                 "design_path": sheet_path,
                 "design_sha256": sheet_path and sha256(sheet_path),
-                **found,
-                "keep": keep,
-                "max_q_value": max_q_value,
             }
-            return to_dataset(matrix, sheet, details, scale, zero_is_gap, floor)
+            if source.kind == "hdf5":
+                matrix = anndata_matrix(load_h5ad(source), quantity)
+            else:
+                matrix = _read_table(source, dialect, quantity, sheet, keep, max_q_value)
+                details |= {"keep": keep, "max_q_value": max_q_value}
+            return to_dataset(matrix, sheet, details, scale, zero_is_gap)
 
 
 def _dialect(decimal: str | None, encoding: str | None, worksheet: str | None) -> Dialect:
@@ -135,17 +128,6 @@ def _dialect(decimal: str | None, encoding: str | None, worksheet: str | None) -
     return Dialect(decimal, encoding, worksheet)
 
 
-def anndata_facts(matrix: Matrix, layer: str | None) -> dict[str, Any]:
-    return {
-        "format": "AnnData",
-        "engine": "AnnData",
-        "level": "peptide" if "protein" in matrix.features else "feature",
-        "quantity": layer or "X",
-        "other_quantities": [],
-        "ignored_columns": [],
-    }
-
-
 def _read_table(
     source: Source,
     dialect: Dialect,
@@ -153,7 +135,7 @@ def _read_table(
     sheet: Sheet | None,
     keep: list[str],
     max_q_value: float,
-) -> tuple[Matrix, dict[str, Any], float]:
+) -> Matrix:
     mztab = source.kind == "text" and is_mztab(source, dialect)
     table = open_mztab(source, dialect, quantity) if mztab else open_table(source, dialect)
     if not table.head:
@@ -163,7 +145,8 @@ def _read_table(
     layout = engine_layout(table, quantity, sheet) or plain_layout(table, quantity, sheet)
     reader = read_wide if layout.run is None else read_long
     matrix = reader(table, layout, Screen(table, layout, keep, max_q_value))
-    found = {
+    matrix.floor = layout.engine.floor
+    matrix.facts = {
         **table.facts,
         "engine": layout.engine.name,
         "level": layout.engine.level,
@@ -172,47 +155,4 @@ def _read_table(
         "other_quantities": layout.other_quantities,
         "ignored_columns": layout.ignored,
     }
-    return matrix, found, layout.engine.floor
-
-
-def to_dataset(
-    matrix: Matrix,
-    sheet: Sheet | None,
-    details: dict[str, Any],
-    scale: str | None,
-    zero_is_gap: bool | None = None,
-    floor: float = 0.0,
-) -> Dataset:
-    """Match the sheet, take logs and record the step. The matrix's array is used up."""
-    names = [aliases[0] for aliases in matrix.samples]
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise InputError(f"sample names are repeated ({listing(repeated)}); give each sample its own name")
-    array, design, unlisted = matrix.array, matrix.design, []
-    if sheet is not None:
-        columns, design = sheet.apply(matrix.samples)
-        if len(columns) < len(names):
-            unlisted = [names[j] for j in sorted(set(range(len(names))).difference(columns))]
-            warn(f"{counted(len(unlisted), 'sample')} not in the sample sheet left out: {listing(unlisted)}")
-            array = array.take(columns, axis=1)
-        names = [_restored(names[j], listed) for j, listed in zip(columns, design.index, strict=True)]
-    scale = to_log2(array, matrix.features.index, names, scale, zero_is_gap, floor)
-    if (empty := np.isnan(np.fmax.reduce(array, axis=0))).any():
-        warn(f"sample {listing(np.array(names)[empty])} has no values")
-    samples = pd.Index(names, name="sample", dtype=object)
-    details |= {
-        "scale": scale,
-        "rows": matrix.rows,
-        "design_source": "sheet" if sheet else None if design is None else "table",
-        "unlisted_samples": unlisted,
-    }
-    return Dataset(
-        pd.DataFrame(array, index=matrix.features.index, columns=samples, copy=False),
-        None if design is None else design.set_axis(samples),
-        matrix.features,
-        history=[Step("read", details, dict(matrix.dropped))],
-    )
-
-
-def _restored(name: str, listed: str) -> str:
-    """The table's name for a sample, unless that is the sheet's name as R rewrote it."""
-    return listed if as_r_writes(listed) in (name, name.removeprefix("X")) else name
+    return matrix

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from protmiss.dataset import Bools, Floats
+from protmiss.dataset import Bools
 from protmiss.errors import InputError, counted, listing, warn
 from protmiss.io import _numbers
 from protmiss.io._engines import COMMON_FLAGS, CONTAMINANT_PREFIX, DECOY_PREFIX, PLAIN, Flag
@@ -23,21 +22,6 @@ KINDS = ("decoys", "contaminants", "flagged")
 _TRUE = {"+", "'+", "true", "t", "1", "1.0", "yes", "y", "x", "wahr", "vrai", "verdadero", "decoy"}
 _FALSE = {"false", "f", "0", "0.0", "no", "n", "falsch", "faux", "falso", "target", "none", *_numbers.GAPS}
 _NO_ID = pa.array(["", "NA", "null", "NaN", "nan", "#N/A"])
-
-
-@dataclass
-class Matrix:
-    """A table as it was in the file: not yet logged, nor matched to a sample sheet.
-
-    `samples` gives the names that each column goes by, its own first.
-    """
-
-    array: Floats
-    features: pd.DataFrame
-    samples: list[list[str]]
-    design: pd.DataFrame | None = None
-    rows: int = 0
-    dropped: Counter[str] = field(default_factory=Counter)
 
 
 def without_blanks(cells: pa.Array) -> pa.Array:
@@ -52,6 +36,8 @@ def feature_ids(layout: Layout, piece: Piece) -> pa.Array:
         return piece.texts[layout.ids[0][0]]
     ids, *parts = (pc.coalesce(*(without_blanks(piece.texts[j]) for j in part)) for part in layout.ids)
     for part in parts:
+        if pc.any(pc.ends_with(part, ".0")).as_py():  # a charge that passed through a float column
+            part = pc.replace_substring_regex(part, r"^([0-9]+)\.0$", r"\1")
         ids = pc.coalesce(pc.binary_join_element_wise(ids, part, "/"), ids)
     return ids.fill_null("")
 
@@ -145,7 +131,9 @@ class Screen:
 
 
 def text_columns(layout: Layout, screen: Screen, *more: int) -> list[int]:
-    return sorted({*(j for part in layout.ids for j in part), *layout.notes.values(), *screen.columns, *more})
+    """The id comes first, since an error names a row by the first of these."""
+    ids = (j for part in layout.ids for j in part)
+    return list(dict.fromkeys((*ids, *layout.notes.values(), *screen.columns, *more)))
 
 
 def annotations(layout: Layout, piece: Piece, marks: dict[str, Bools]) -> pa.Table:

@@ -232,7 +232,7 @@ def _interpret(columns: _Columns) -> Sheet:
             design["subject"] = subjects
     for name, cells in columns.items():
         if name and name not in roles.values() and name != keys[0]:
-            design.setdefault("sample_name" if name == "sample" else name, _covariate(cells))
+            design.setdefault("sample_name" if name == "sample" else name, _covariate(name, cells))
     frame = _frame(design, columns[keys[0]])
     if plain_name(roles.get("subject", "")) == "bioreplicate":
         check_pairing(frame)
@@ -260,21 +260,26 @@ def _sdrf(columns: _Columns, titles: dict[str, str]) -> Sheet:
     for name, cells in columns.items():
         found = re.fullmatch(r"(?i)(characteristics|factor value) ?\[(.+)\]", name)
         if found and len(set(cells)) > 1 and found[2] != "sample":
-            design.setdefault(re.sub(r"\W+", "_", found[2]), _covariate(cells))
+            design.setdefault(re.sub(r"\W+", "_", found[2]), _covariate(name, cells))
     keys = {titles[name]: columns[titles[name]] for name in _SDRF_NAMES if name in titles}
     fractions = columns.get(titles.get("commentfractionidentifier", "?"))
     return Sheet(keys, _frame(design, next(iter(keys.values()))), True, fractions)
 
 
-def _covariate(cells: list[str]) -> pd.Series:
+def _covariate(name: str, cells: list[str]) -> pd.Series:
     """Numbers if every cell is one, and otherwise text. Leading zeros mark labels."""
     given = [cell for cell in cells if cell.lower() not in _UNKNOWN]
-    if given and all(rough(cell) is not None and not re.match(r"0\d", cell) for cell in given):
+    words = [cell for cell in given if rough(cell) is None]
+    if words and len(words) <= len(given) / 5:
+        warn(f"column {name!r} of the sample sheet is taken as labels, not numbers, because of {words[0]!r}")
+    if given and not words and not any(re.match(r"0\d", cell) for cell in given):
         try:
             decimal = find_decimal(given, "") or "."
+            return pd.Series([rough(cell, decimal) for cell in cells], dtype=float)
         except InputError:
-            return pd.Series([cell or None for cell in cells], dtype=object)
-        return pd.Series([rough(cell, decimal) for cell in cells], dtype=float)
+            warn(
+                f"column {name!r} of the sample sheet is taken as labels, because its decimal mark is unclear"
+            )
     return pd.Series([cell or None for cell in cells], dtype=object)
 
 

@@ -10,7 +10,7 @@ from itertools import chain, islice
 from statistics import median
 
 from protmiss import limits
-from protmiss.errors import InputError
+from protmiss.errors import InputError, warn
 from protmiss.io._numbers import rough, trim
 from protmiss.io._source import Source
 from protmiss.io._table import HEAD_ROWS, check_width
@@ -25,6 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_NOT_WESTERN = re.compile("[\udc80-\udcff]{3}|[\udc80-\udcff][^\0-\x7f]{3}")
 _DELIMITERS = "\t;,|"
 _LINES_IN_A_CELL = 50
 _ROWS_FOR_HEADER = 100
@@ -84,8 +85,11 @@ def chunks(source: Source, encoding: str | None, size: int, facts: dict[str, str
             try:
                 data.decode()
             except UnicodeDecodeError:
+                text = data.decode(errors="surrogateescape")
+                if "cp1252" not in facts.values() and _NOT_WESTERN.search(text):
+                    warn("the text was read as Windows-1252, which seems to garble some names; set encoding=")
                 facts["encoding"] = "cp1252"
-                return data.decode(errors="surrogateescape").translate(_WINDOWS).encode()
+                return text.translate(_WINDOWS).encode()
         return data
 
     held: list[bytes] = []

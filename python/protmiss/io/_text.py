@@ -98,9 +98,7 @@ class TextTable(Table):
             numbers = self._parse(request, cells).reshape(len(request.numbers), len(rows)).T
         except _numbers.BadCell as bad:
             j, (number, row) = request.numbers[bad.position // len(rows)], rows[bad.position % len(rows)]
-            where = (
-                f"column {self.header[j]!r} on line {number} ({row[min(request.texts, default=0)][:40]!r})"
-            )
+            where = f"column {self.header[j]!r} on line {number} ({row[next(iter(request.texts), 0)][:40]!r})"
             raise bad.explain(row[j], where) from None
         return Piece({j: pa.array([row[j] for _, row in rows], pa.string()) for j in request.texts}, numbers)
 

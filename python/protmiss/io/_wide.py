@@ -9,7 +9,8 @@ import pyarrow as pa
 from protmiss import limits
 from protmiss.io import _rows
 from protmiss.io._layout import Layout
-from protmiss.io._rows import Matrix, Screen
+from protmiss.io._matrix import Matrix
+from protmiss.io._rows import Screen
 from protmiss.io._table import Table, plain_name
 
 _TOTALS = ("total", "sum", "grandtotal")
