@@ -1,0 +1,101 @@
+"""The report's pictures. Each is drawn on a figure of its own, so pyplot's state is never touched."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from protmiss import plots, runtime
+from protmiss.plots.changes import draw_p_values, draw_volcano
+from protmiss.plots.style import SIZE
+from protmiss.report.analysis import Analysis
+
+_DPI = 160
+_MOST_COMPARISONS = 4
+
+
+@dataclass(frozen=True)
+class Picture:
+    title: str
+    caption: str
+    png: str
+    width: int
+    height: int
+    wide: bool
+
+
+def _picture(title: str, caption: str, *panels: Callable[..., Any], wide: bool = False) -> Picture:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+    from PIL import Image
+
+    runtime.report("Drawing the report")
+    wide = wide or len(panels) > 1
+    figure = Figure((SIZE[0] * (1 + wide), SIZE[1]), _DPI, facecolor="white", layout="constrained")
+    canvas = FigureCanvasAgg(figure)
+    for draw, ax in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
+        draw(ax=ax)
+    canvas.draw()  # savefig would draw twice, and touch matplotlib's global settings
+    image, file = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"), io.BytesIO()
+    image.save(file, "png", compress_level=3)
+    return Picture(title, caption, base64.b64encode(file.getvalue()).decode(), *image.size, wide)
+
+
+def gap_pictures(analysis: Analysis) -> list[Picture]:
+    data, diagnosis = analysis.data, analysis.diagnosis
+    if not analysis.missing.any():
+        return []
+    pictures = [
+        (
+            "Gaps in each sample",
+            "Replicates should lack similar shares of their values.",
+            partial(plots.gaps_by_sample, diagnosis or data),
+        ),
+        (
+            "The pattern of gaps",
+            "Gaps that gather at the bottom are due to low intensity. A dark column is a poor sample.",
+            partial(plots.gap_pattern, data),
+        ),
+        (
+            "Gaps by intensity",
+            "A falling curve means that faint features go missing. The level it falls to is the random loss.",
+            partial(plots.gaps_by_intensity, data),
+        ),
+    ]
+    if diagnosis is not None and diagnosis.method == "selection":
+        caption = "The fitted chance that a value is seen, with one curve for each sample."
+        pictures.append(("Detection curves", caption, partial(plots.detection_curves, data)))
+    return [_picture(*picture) for picture in pictures]
+
+
+def sample_pictures(analysis: Analysis) -> list[Picture]:
+    caption = "Principal components of the best observed features. Replicates should lie close together."
+    pictures = [_picture("Samples at a glance", caption, partial(plots.pca, analysis.data))]
+    if analysis.imputation is not None and analysis.missing.any():
+        caption = "Where gaps are due to low intensity, the imputed values lie to the left."
+        draw = partial(plots.imputed_values, analysis.imputation)
+        pictures.append(_picture("Observed and imputed values", caption, draw))
+    return pictures
+
+
+def change_pictures(analysis: Analysis) -> list[Picture]:
+    """Of many comparisons, those with the most changes, taking proteins before features."""
+    pictures = []
+    for level in analysis.levels:
+        room = _MOST_COMPARISONS - len(pictures)
+        hits = [-np.count_nonzero(comparison.changed) for comparison in level.comparisons]
+        for k in np.sort(np.argsort(hits, kind="stable")[:room]):
+            comparison = level.comparisons[k]
+            panels = [partial(draw_p_values, comparison)]
+            if not np.isnan(comparison.column("log2fc")).all():
+                panels.insert(0, partial(draw_volcano, comparison))
+            pictures.append(
+                _picture(f"{level.noun.capitalize()}s: {comparison.name}".rstrip(": "), "", *panels)
+            )
+    return pictures

@@ -1,0 +1,122 @@
+"""What an analysis found, in plain words, for the top of the report and the end of a command."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from protmiss.errors import counted
+from protmiss.plots.comparisons import Comparison
+from protmiss.report.analysis import Analysis, Level
+
+_MOST_POINTS = 6
+_MOSTLY = 2 / 3
+
+
+@dataclass(frozen=True)
+class Finding:
+    topic: str
+    text: str
+    points: list[str] = field(default_factory=list)
+    caution: bool = False
+
+
+def findings(analysis: Analysis) -> list[Finding]:
+    return [about_data(analysis), _gaps(analysis), _samples(analysis), *changes(analysis)]
+
+
+def changes(analysis: Analysis) -> list[Finding]:
+    return [_changes(analysis, level) for level in analysis.levels]
+
+
+def summary(found: list[Finding]) -> str:
+    """The findings as lines of text."""
+    return "\n".join("\n  ".join([finding.text, *finding.points]) for finding in found)
+
+
+def percent(share: float) -> str:
+    """A share that is never rounded to none or to all."""
+    if 0 < share < 0.001 or 0.999 < share < 1:
+        return "under 0.1%" if share < 0.5 else "over 99.9%"
+    return f"{share:.1%}" if 0 < share < 0.1 or 0.99 < share < 1 else f"{share:.0%}"
+
+
+def _few(points: list[str], rest: str) -> list[str]:
+    if len(points) <= _MOST_POINTS:
+        return points
+    return [*points[: _MOST_POINTS - 1], f"and {len(points) - _MOST_POINTS + 1:,} more {rest}"]
+
+
+def about_data(analysis: Analysis) -> Finding:
+    data, read = analysis.data, analysis.step("read")
+    text = f"{counted(data.shape[0], analysis.noun)} in {counted(data.shape[1], 'sample')}"
+    if len(data.conditions) > 1:
+        text += f" and {len(data.conditions):,} conditions"
+    if read:
+        engine = "a plain table" if read["engine"] == "generic" else read["engine"]
+        text += f", read from {engine} ({read['quantity']}, {read['scale']} scale)"
+    dropped = [(reason, rows) for step in data.history for reason, rows in step.dropped.items() if rows]
+    if dropped:
+        reasons = ", ".join(f"{reason}: {rows:,}" for reason, rows in dropped)
+        text += f". Left out: {counted(sum(rows for _, rows in dropped), 'row')} ({reasons})"
+    return Finding("Data", f"{text}.")
+
+
+def _gaps(analysis: Analysis) -> Finding:
+    missing, random = analysis.missing, analysis.random_share
+    if not missing.any():
+        return Finding("Missing values", "No value is missing, so there is nothing to estimate or to fill.")
+    text = f"Missing: {percent(missing.mean())} of all values"
+    if percent(missing.min()) != percent(missing.max()):
+        text += f", from {percent(missing.min())} to {percent(missing.max())} in a sample"
+    text += "."
+    if random is not None:
+        if random < 1 - _MOSTLY:
+            text += f" Most gaps, about {1 - random:.0%}, are values too low to detect"
+            text += f"; about {random:.0%} were lost at random."
+        elif random > _MOSTLY:
+            text += f" Most gaps, about {random:.0%}, were lost at random, whatever their intensity."
+        else:
+            text += f" About {1 - random:.0%} of the gaps are values too low to detect"
+            text += f", and {random:.0%} were lost at random."
+    return Finding("Missing values", text)
+
+
+def _samples(analysis: Analysis) -> Finding:
+    pairs = zip(analysis.data.samples, analysis.concerns, strict=True)
+    points = [f"{sample} {' and '.join(concerns)}." for sample, concerns in pairs if concerns]
+    if points:
+        text = f"{counted(len(points), 'sample')} to check:"
+        return Finding("Samples", text, _few(points, "in the table of samples"), caution=True)
+    if analysis.data.shape[1] < 3:
+        return Finding("Samples", "There are too few samples to tell whether one is unusual.")
+    return Finding("Samples", "No sample stands out from its replicates.")
+
+
+def _changes(analysis: Analysis, level: Level) -> Finding:
+    topic, lead = f"{level.noun.capitalize()} changes", f"At a false discovery rate of {analysis.rate}"
+    if threshold := level.settings.get("min_log2fc"):
+        lead += f", for a log2 change beyond {threshold:g}"
+    points = [_tally(comparison, level.noun) for comparison in level.comparisons]
+    if len(points) == 1:
+        return Finding(topic, f"{lead}, {points[0]}")
+    return Finding(topic, f"{lead}, in each of {len(points):,} comparisons:", _few(points, "comparisons"))
+
+
+def _tally(comparison: Comparison, noun: str) -> str:
+    tested, hits, up, down, on_gaps = counts(comparison)
+    name = f"{comparison.name}: " if comparison.name else ""
+    if not hits:
+        return f"{name}no change among {counted(tested, noun)} tested."
+    text = f"{name}{hits:,} of {counted(tested, noun)} changed"
+    if up or down:
+        text += f" ({up:,} up, {down:,} down)"
+    return f"{text}; {f'{on_gaps:,}' if on_gaps else 'none'} of them rest{'s' * (on_gaps < 2)} on gaps."
+
+
+def counts(comparison: Comparison) -> list[int]:
+    """The rows tested, and the changes: all, up, down, and resting on gaps."""
+    changed, direction = comparison.changed, comparison.direction
+    masks = [changed, changed & (direction > 0), changed & (direction < 0), changed & comparison.on_gaps]
+    return [int(np.count_nonzero(mask)) for mask in (~np.isnan(comparison.column("p_value")), *masks)]
