@@ -1,0 +1,175 @@
+"""``protmiss diagnose``, ``impute`` and ``compare``: one step at a time."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from protmiss.cli import _flags as flags
+from protmiss.cli._files import load, session, step_keywords
+from protmiss.cli._terminal import conclude
+from protmiss.errors import InputError, warn
+
+if TYPE_CHECKING:
+    from protmiss.dataset import Dataset
+    from protmiss.imputation import Imputation
+
+_UNEQUAL_LOADING = 0.5  # log2 units between the strongest and the weakest sample
+
+
+@click.command(short_help="Estimate why values are missing.")
+@click.argument("table")
+@click.option("-o", "--out", metavar="FILE", help="Write the table of samples here.")
+@click.option("--p-mcar", metavar="FILE", help="Write each gap's probability of being random here.")
+@flags.method("diagnose", "--method", "A name from 'protmiss methods diagnose'.")
+@flags.setter("NAME=VALUE", "interval=0.95")
+@flags.PREPARE
+@flags.normalizing("none")
+@flags.RUNTIME
+def diagnose(table: str, out: str | None, p_mcar: str | None, **given: Any) -> None:
+    """Estimate each sample's share of gaps that are missing completely at random (MCAR)."""
+    import protmiss as pm
+
+    with session(table, given) as outputs:
+        samples, gaps = outputs.table(out, "diagnosis.tsv"), outputs.table(p_mcar, "p_mcar.tsv")
+        diagnosis = pm.diagnose(load(table, given), **step_keywords(given, "diagnose"))
+        if samples:
+            pm.io.write_table(diagnosis.samples, samples)
+        if gaps:
+            pm.io.write_table(diagnosis.p_mcar, gaps)
+    conclude(given["quiet"], f"{_described(diagnosis.data)}\n{diagnosis!r}", outputs.paths)
+
+
+@click.command(short_help="Fill the gaps of a table.")
+@click.argument("table")
+@click.option("-o", "--out", metavar="FILE", help="Write the completed table here, in log2.")
+@click.option("--mask", metavar="FILE", help="Write 1 for each imputed cell and 0 for the others here.")
+@click.option("--sd", metavar="FILE", help="Write each imputed value's standard deviation here.")
+@click.option("--save-draws", metavar="FILE", help="Store the data and all draws, for 'protmiss compare'.")
+@flags.method("impute", "--method", "A name from 'protmiss methods impute'.")
+@flags.IMPUTE
+@flags.setter("NAME=VALUE", "k=10 or mcar_options.k=10")
+@flags.PREPARE
+@flags.normalizing("none")
+@flags.RUNTIME
+def impute(table: str, out: str | None, mask: str | None, sd: str | None, **given: Any) -> None:
+    """Fill every gap of TABLE."""
+    import protmiss as pm
+
+    if out is None and given["save_draws"] is None:
+        raise InputError("there is nowhere to write the result; name a file with --out or --save-draws")
+    with session(table, given) as outputs:
+        values = outputs.table(out, "imputed.tsv")
+        where, spread = outputs.table(mask, "imputed_mask.tsv"), outputs.table(sd, "imputed_sd.tsv")
+        draws = outputs.file(given["save_draws"], "draws.zip")
+        filled = pm.impute(load(table, given), **step_keywords(given, "impute"))
+        if spread:
+            if filled.sd is None:
+                raise InputError(f"method {filled.method!r} gives no standard deviation; leave out --sd")
+            pm.io.write_table(filled.sd, spread)
+        if values:
+            pm.io.write_table(filled.values, values)
+        if where:
+            pm.io.write_table(filled.mask.astype("uint8"), where)
+        if draws:
+            filled.save(draws)
+    conclude(given["quiet"], f"{_described(filled.data)}\n{filled!r}", outputs.paths)
+
+
+@click.command(short_help="Test for change, in a table or in stored draws.")
+@click.argument("table")
+@click.option("-o", "--out", required=True, metavar="FILE", help="Write the results here.")
+@flags.method("compare", "--method", "A name from 'protmiss methods compare'.")
+@flags.level("feature or protein. [feature]")
+@flags.COMPARE
+@flags.setter("NAME=VALUE", "robust=true or permutations=10000")
+@flags.ALPHA
+@flags.PREPARE
+@flags.normalizing("none")
+@flags.RUNTIME
+def compare(table: str, out: str, alpha: float | None, **given: Any) -> None:
+    """Test each feature or protein of TABLE for a change.
+
+    TABLE may be a file from 'protmiss impute --save-draws', whose draws are pooled by Rubin's rules.
+    """
+    import protmiss as pm
+    from protmiss import options
+    from protmiss.plots.comparisons import annotated
+    from protmiss.report.analysis import Analysis
+    from protmiss.report.findings import changes, summary
+
+    alpha = options.number("--alpha", 0.05 if alpha is None else alpha, 0, 1, strict=True)
+    keywords = step_keywords(given, "compare")
+    with session(table, given) as outputs:
+        place = outputs.table(out, "results.tsv")
+        assert place is not None
+        source = _stored_draws(table, given) or _table_to_test(table, given, keywords)
+        data = source.data if isinstance(source, pm.Imputation) else source
+        results = annotated(pm.compare(source, **keywords), data)
+        pm.io.write_table(results, place)
+        _warn_of_loading(data)
+        found = summary(changes(Analysis(data, results=results, alpha=alpha)))
+    conclude(given["quiet"], f"{_described(data)}\n{found}", outputs.paths)
+
+
+def _stored_draws(path: str, given: dict[str, Any]) -> Imputation | None:
+    import zipfile
+
+    from protmiss.imputation import Imputation
+
+    path = os.path.expanduser(path)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if "manifest.json" not in archive.namelist():
+                return None
+    except (OSError, zipfile.BadZipFile):  # the reader has better words for these
+        return None
+    if given["design"] or any(flags.keywords(given, step) for step in ("read", "filter", "normalize")):
+        raise InputError(
+            f"{path!r} holds draws with their own design and preparation; "
+            "give the sample sheet, filter and normalisation to 'protmiss impute' instead"
+        )
+    return Imputation.load(path)
+
+
+def _table_to_test(path: str, given: dict[str, Any], keywords: dict[str, Any]) -> Dataset:
+    from protmiss.inference import METHODS
+
+    method = METHODS.get(str(keywords.get("method")))
+    if method is not None and method.takes == "draws":
+        raise InputError(
+            f"method {keywords['method']!r} pools draws, and {path!r} holds none; "
+            "make them with 'protmiss impute --save-draws', or use 'protmiss run --compare rubin'"
+        )
+    return load(path, given)
+
+
+def _normalised(data: Dataset) -> bool:
+    return any(step.name == "normalize" and step.details["method"] != "none" for step in data.history)
+
+
+def _warn_of_loading(data: Dataset) -> None:
+    import numpy as np
+
+    from protmiss.plots.sketches import fullest_rows
+    from protmiss.summaries import column_quantiles
+
+    if not any(step.name == "normalize" for step in data.history):
+        levels = column_quantiles(fullest_rows(data.array), 0.5)
+        if (apart := np.fmax.reduce(levels) - np.fmin.reduce(levels)) > _UNEQUAL_LOADING:
+            warn(
+                f"the samples differ in loading by up to {apart:.1f} log2 units and were not normalised; "
+                "prepare them with --normalize median, or with --normalize none if that is intended"
+            )
+
+
+def _described(data: Dataset) -> str:
+    from protmiss.report.analysis import Analysis
+    from protmiss.report.findings import about_data
+
+    return about_data(Analysis(data)).text + (" Normalised." if _normalised(data) else " Not normalised.")
+
+
+COMMANDS = (diagnose, impute, compare)

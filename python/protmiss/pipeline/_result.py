@@ -1,0 +1,45 @@
+"""`Run`: everything that `run` made."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from protmiss.dataset import Dataset
+from protmiss.diagnosis import Diagnosis
+from protmiss.imputation import Imputation
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Run:
+    """What `run` returns. A step that was skipped leaves None.
+
+    Attributes
+    ----------
+    data
+        The table after filtering and normalisation, with its gaps.
+    diagnosis, imputation
+        What `diagnose` and `impute` returned.
+    results, results_protein
+        What `compare` returned for features and for proteins, with their annotations.
+    warnings
+        The warnings of all steps.
+    files
+        The files that were written.
+    summary
+        The report's findings, as a few lines of text.
+    """
+
+    data: Dataset
+    diagnosis: Diagnosis | None
+    imputation: Imputation | None
+    results: pd.DataFrame | None
+    results_protein: pd.DataFrame | None
+    warnings: tuple[str, ...]
+    files: tuple[Path, ...]
+    summary: str
+
+    def __repr__(self) -> str:
+        return self.summary
