@@ -33,8 +33,19 @@ class Settings:
     draw: bool = False
 
 
-def _by_sample(values: Floats) -> NDArray[np.float32]:
-    return np.ascontiguousarray(values.T, dtype=np.float32)
+class _Layout:
+    """The kernel's layout: samples x features, by intensity, so that a node's rows share cache lines."""
+
+    def __init__(self, values: Floats) -> None:
+        self._gaps = np.isnan(values)
+        self._order = np.argsort(np.nanmean(values, axis=1), kind="stable")
+        self.mask = np.ascontiguousarray(self._gaps[self._order].T)
+
+    def pack(self, filled: Floats) -> NDArray[np.float32]:
+        return np.ascontiguousarray(filled.astype(np.float32)[self._order].T)
+
+    def gaps_of(self, packed: NDArray[np.float32]) -> Floats:
+        return packed.T[np.argsort(self._order)][self._gaps].astype(np.float64)
 
 
 @dataclass(frozen=True)
@@ -48,13 +59,13 @@ class _Draws:
     seed: int
 
     def __call__(self, number: int) -> Floats:
-        gaps, start = np.isnan(self.values), self.values.copy()
-        start[gaps] = self.guesses
-        filled, mask = _by_sample(self.scale.apply(start)), np.ascontiguousarray(gaps.T)
+        layout, start = _Layout(self.values), self.values.copy()
+        start[np.isnan(start)] = self.guesses
+        filled = layout.pack(self.scale.apply(start))
         for sweep in range(_DRAW_SWEEPS):
             seed = runtime.subseed(self.seed, "draw", number, sweep)
-            filled = native.forest_sweep(filled, mask, self.settings, seed, runtime.job(_STAGE))[0]
-        return self.scale.undo(filled.T[gaps])
+            filled = native.forest_sweep(filled, layout.mask, self.settings, seed, runtime.job(_STAGE))[0]
+        return self.scale.undo(layout.gaps_of(filled))
 
 
 def forest(
@@ -96,13 +107,13 @@ def forest(
         max_rows=_MOST if max_rows is None else options.integer("max_rows", max_rows, 1, _MOST),
     )
     scale = Scale.of(block.values)
-    values = scale.apply(block.values)
+    values, layout = scale.apply(block.values), _Layout(block.values)
     if options.choice("start", start, ("samples", "features")) == "samples":
-        filled = _by_sample(np.where(block.gaps, np.nanmean(values, axis=0), values))
+        filled = layout.pack(np.where(block.gaps, np.nanmean(values, axis=0), values))
     else:
-        filled = _by_sample(additive_fill(values))
+        filled = layout.pack(additive_fill(values))
     del values
-    mask, last_change = np.ascontiguousarray(block.gaps.T), np.inf
+    mask, last_change = layout.mask, np.inf
     for sweep in stop.steps():
         seed = runtime.subseed(block.seed, "sweep", sweep)
         before = filled[mask]
@@ -112,7 +123,7 @@ def forest(
         if change >= last_change or change <= 2 * jitter * stop.tolerance**2:
             break
         last_change = change
-    guesses = scale.undo(filled.T[block.gaps])
+    guesses = scale.undo(layout.gaps_of(filled))
     drawing = replace(settings, trees=min(settings.trees, _DRAW_TREES), draw=True)
-    sd = scale.unit * np.sqrt(variance.T[block.gaps], dtype=np.float64)
+    sd = scale.unit * np.sqrt(layout.gaps_of(variance))
     return Fill(guesses, sd, _Draws(block.values, guesses, scale, drawing, block.seed))

@@ -9,7 +9,7 @@ import numpy as np
 from protmiss import runtime
 from protmiss.dataset import Floats
 
-__all__ = ["LeadingAxes", "row_blocks", "right_singular", "sum_blocks"]
+__all__ = ["LeadingAxes", "right_singular", "row_blocks", "sum_blocks"]
 
 _STAGE = "Fitting components"
 _CELLS = 1 << 18

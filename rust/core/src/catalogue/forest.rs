@@ -53,7 +53,8 @@ pub fn sweep(
 ) -> Result<Sweep> {
     let (samples, features) = (filled.rows(), filled.cols());
     require((gaps.rows(), gaps.cols()) == (samples, features), "the values and the mask differ in shape")?;
-    require(u32::try_from(features).is_ok(), "there are too many features; split the table")?;
+    // Row weights are summed in single precision, which counts exactly up to here.
+    require(features <= 1 << 24, "forest takes at most 16,777,216 features; split the table")?;
     require(settings.trees > 0 && settings.max_rows > 0, "a forest needs trees and rows")?;
     let counts: Vec<usize> = (0..samples).map(|j| gaps.row(j).iter().filter(|&&gap| gap).count()).collect();
     let mut order: Vec<usize> = (0..samples).filter(|&j| counts[j] > 0).collect();
@@ -96,10 +97,7 @@ pub fn sweep(
 fn grow_tree(problem: &Problem, settings: Settings, tree: usize, visit: impl FnMut(Leaf, &mut Stream)) {
     let mut rng = stream(settings.seed, problem.target as u64, tree as u64);
     let mut members = bootstrap(problem, problem.training.len().min(settings.max_rows), &mut rng);
-    pulp::Arch::new().dispatch(
-        #[inline(always)]
-        || grow(problem, &mut members, &mut rng, visit),
-    );
+    grow(pulp::Arch::new(), problem, &mut members, &mut rng, visit);
 }
 
 fn predict(problem: &Problem, settings: Settings, control: &Control) -> Result<Vec<Sums>> {

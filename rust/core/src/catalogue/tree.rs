@@ -6,7 +6,9 @@
 //! nothing is sorted. Rows are in random order, so these are random quantiles of the node; in a
 //! node of [`CUTS`] rows or fewer the search is exhaustive.
 
-use rand::RngExt;
+use pulp::bytemuck::cast_slice;
+use pulp::{Arch, Simd, WithSimd};
+use rand::Rng;
 
 use crate::matrix::Matrix;
 use crate::rng::Stream;
@@ -50,7 +52,7 @@ pub fn bootstrap(problem: &Problem, size: usize, rng: &mut Stream) -> Vec<Member
     let mut order = vec![0u32; size];
     let mut distinct = 0;
     for _ in 0..size {
-        let pick = rng.random_range(0..counts.len() as u32);
+        let pick = below(counts.len(), rng) as u32;
         order[distinct] = pick;
         distinct += usize::from(counts[pick as usize] == 0);
         counts[pick as usize] += 1;
@@ -63,82 +65,139 @@ pub fn bootstrap(problem: &Problem, size: usize, rng: &mut Stream) -> Vec<Member
     order[..distinct].iter().map(member).collect()
 }
 
-/// Grows a tree on `members` and calls `visit` on each leaf that a query reaches.
-#[inline(always)]
+/// Grows a tree on `members` and calls `visit` on each leaf that a query reaches. Lanes never mix,
+/// so the tree is the same on any instruction set.
 pub fn grow(
+    arch: Arch,
     problem: &Problem,
     members: &mut [Member],
     rng: &mut Stream,
-    mut visit: impl FnMut(Leaf, &mut Stream),
+    visit: impl FnMut(Leaf, &mut Stream),
 ) {
-    let mut others: Vec<usize> = (0..problem.variables.rows()).filter(|&v| v != problem.target).collect();
-    let mut queries: Vec<u32> = (0..problem.queries.len() as u32).collect();
-    let (mut spare_members, mut spare_queries) = (members.to_vec(), queries.clone());
-    let mut pending = vec![(members, &mut queries[..])];
-    while let Some((members, queries)) = pending.pop() {
-        let (weight, sum) = (members.iter())
-            .fold((0.0, 0.0), |(w, s), m| (w + f64::from(m.weight), s + f64::from(m.weight * m.response)));
-        let (weight, mean) = (weight as f32, (sum / weight) as f32);
-        let (mut best_gain, mut best) = (0.0, None);
-        if weight > problem.node_size as f32 && members.iter().any(|m| m.response != members[0].response) {
-            members.iter_mut().for_each(|m| m.pull = m.weight * (m.response - mean));
-            for tried in 0..problem.candidates.min(others.len()) {
-                let pick = rng.random_range(tried as u32..others.len() as u32);
-                others.swap(tried, pick as usize);
-                let values = problem.variables.row(others[tried]);
-                let (gain, lane) = best_cut(values, members, weight);
-                if gain > best_gain {
-                    (best_gain, best) = (gain, Some((values, values[members[lane].row as usize])));
-                }
+    arch.dispatch(Growth { problem, members, rng, visit });
+}
+
+struct Growth<'a, V> {
+    problem: &'a Problem<'a>,
+    members: &'a mut [Member],
+    rng: &'a mut Stream,
+    visit: V,
+}
+
+impl<V: FnMut(Leaf, &mut Stream)> WithSimd for Growth<'_, V> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { problem, members, rng, mut visit } = self;
+        let variables = (0..problem.variables.rows()).filter(|&v| v != problem.target);
+        let mut others: Vec<&[f32]> = variables.map(|v| problem.variables.row(v)).collect();
+        let mut cuts = vec![[0f32; CUTS]; problem.candidates.min(others.len())];
+        let mut queries: Vec<u32> = (0..problem.queries.len() as u32).collect();
+        let (mut spare_members, mut spare_queries) = (members.to_vec(), queries.clone());
+        let mut pending = vec![(members, &mut queries[..])];
+        while let Some((members, queries)) = pending.pop() {
+            let (mut weight, mut sum, mut varies) = (0.0, 0.0, false);
+            for member in members.iter() {
+                weight += f64::from(member.weight);
+                sum += f64::from(member.weight * member.response);
+                varies |= member.response != members[0].response;
             }
-        }
-        let Some((values, cut)) = best else {
-            visit(Leaf { members, weight, mean, queries }, rng);
-            continue;
-        };
-        let mut above = f32::INFINITY;
-        let (left, right) = partition(members, &mut spare_members, |m| {
-            let value = values[m.row as usize];
-            let candidate = if value > cut { value } else { f32::INFINITY };
-            above = if candidate < above { candidate } else { above };
-            value <= cut
-        });
-        let middle = f64::from(cut).midpoint(f64::from(above));
-        let goes_left = |q: u32| f64::from(values[problem.queries[q as usize] as usize]) <= middle;
-        let (to_left, to_right) = partition(queries, &mut spare_queries, goes_left);
-        for child in [(right, to_right), (left, to_left)] {
-            if !child.1.is_empty() {
-                pending.push(child);
+            let (weight, mean) = (weight as f32, (sum / weight) as f32);
+            let mut best = None;
+            if varies && weight > problem.node_size as f32 {
+                for member in members.iter_mut() {
+                    member.pull = member.weight * (member.response - mean);
+                }
+                for tried in 0..cuts.len() {
+                    let pick = tried + below(others.len() - tried, rng);
+                    others.swap(tried, pick);
+                }
+                best = if members.len() <= CUTS / 2 && S::F32_LANES <= CUTS / 2 {
+                    best_split::<S, { CUTS / 2 }>(simd, &others, &mut cuts, members, weight)
+                } else {
+                    best_split::<S, CUTS>(simd, &others, &mut cuts, members, weight)
+                };
+            }
+            let Some((values, cut)) = best else {
+                visit(Leaf { members, weight, mean, queries }, rng);
+                continue;
+            };
+            let (left, right) = partition(members, &mut spare_members, |m| values[m.row as usize] <= cut);
+            let mut above = f32::INFINITY;
+            for member in right.iter() {
+                let value = values[member.row as usize];
+                above = if value < above { value } else { above };
+            }
+            let middle = (f64::from(cut) + f64::from(above)) / 2.0;
+            let goes_left = |q: u32| f64::from(values[problem.queries[q as usize] as usize]) <= middle;
+            let (to_left, to_right) = partition(queries, &mut spare_queries, goes_left);
+            if !to_right.is_empty() {
+                pending.push((right, to_right));
+            }
+            if !to_left.is_empty() {
+                pending.push((left, to_left));
             }
         }
     }
 }
 
-/// The largest fall in squared error, over the node's weight, and the member whose value gives it.
+/// A random number under `bound`, without rejection: the bias is under `bound` in 2^64.
 #[inline(always)]
-fn best_cut(values: &[f32], members: &[Member], weight: f32) -> (f32, usize) {
-    let mut cuts = [f32::INFINITY; CUTS];
-    for (cut, member) in cuts.iter_mut().zip(members) {
-        *cut = values[member.row as usize];
-    }
-    let (mut pulls, mut weights) = ([0f32; CUTS], [0f32; CUTS]);
-    for member in members {
-        let value = values[member.row as usize];
-        for lane in 0..CUTS {
-            let left = u32::from(value <= cuts[lane]).wrapping_neg();
-            pulls[lane] += f32::from_bits(member.pull.to_bits() & left);
-            weights[lane] += f32::from_bits(member.weight.to_bits() & left);
+fn below(bound: usize, rng: &mut Stream) -> usize {
+    ((u128::from(rng.next_u64()) * bound as u128) >> 64) as usize
+}
+
+/// Of the first variables (one for each entry of the buffer `cuts`) and the values of the first `N`
+/// members, the pair that lowers the squared error most, if any does.
+#[inline(always)]
+fn best_split<'a, S: Simd, const N: usize>(
+    simd: S,
+    variables: &[&'a [f32]],
+    cuts: &mut [[f32; CUTS]],
+    members: &[Member],
+    weight: f32,
+) -> Option<(&'a [f32], f32)> {
+    // All are gathered first, since a vector load stalls on stores that have only just been made.
+    for tried in 0..cuts.len() {
+        for lane in 0..N {
+            cuts[tried][lane] = variables[tried][members[lane.min(members.len() - 1)].row as usize];
         }
     }
-    // Gains are not negative, so their bits sort as they do; the lane rides in the lowest bits.
-    let mut keys = [0u32; CUTS];
-    for lane in 0..CUTS {
-        let balance = weights[lane] * (weight - weights[lane]);
-        let gain = (pulls[lane] * pulls[lane] / balance).to_bits() & u32::from(balance > 0.0).wrapping_neg();
-        keys[lane] = gain & !(CUTS as u32 - 1) | lane as u32;
+    let (vectors, zero) = (N / S::F32_LANES, simd.splat_f32s(0.0));
+    let (mut gains, mut winners) = ([zero; N], [zero; N]);
+    for tried in 0..cuts.len() {
+        let (values, cuts) = (variables[tried], S::as_simd_f32s(&cuts[tried]).0);
+        let (mut pulls, mut weights) = ([zero; N], [zero; N]);
+        for member in members {
+            let value = simd.splat_f32s(values[member.row as usize]);
+            for v in 0..vectors {
+                let left = simd.less_than_or_equal_f32s(value, cuts[v]);
+                pulls[v] =
+                    simd.add_f32s(pulls[v], simd.select_f32s(left, simd.splat_f32s(member.pull), zero));
+                weights[v] =
+                    simd.add_f32s(weights[v], simd.select_f32s(left, simd.splat_f32s(member.weight), zero));
+            }
+        }
+        for v in 0..vectors {
+            let balance = simd.mul_f32s(weights[v], simd.sub_f32s(simd.splat_f32s(weight), weights[v]));
+            let gain = simd.div_f32s(simd.mul_f32s(pulls[v], pulls[v]), balance);
+            let gain = simd.select_f32s(simd.greater_than_f32s(balance, zero), gain, zero);
+            let better = simd.greater_than_f32s(gain, gains[v]);
+            gains[v] = simd.select_f32s(better, gain, gains[v]);
+            winners[v] = simd.select_f32s(better, simd.splat_f32s(tried as f32), winners[v]);
+        }
     }
-    let key = keys.into_iter().fold(0, u32::max);
-    (f32::from_bits(key & !(CUTS as u32 - 1)), key as usize % CUTS)
+    let (gains, winners): (&[f32], &[f32]) = (cast_slice(&gains), cast_slice(&winners));
+    // Gains are not negative, so their bits sort as they do; the lane rides along underneath.
+    let mut key = 0;
+    for lane in 0..N {
+        key = key.max(u64::from(gains[lane].to_bits()) << 32 | lane as u64);
+    }
+    let lane = key as usize % N;
+    let tried = winners[lane] as usize;
+    let (values, cut) = (variables.get(tried)?, cuts.get(tried)?[lane]);
+    (gains[lane] > 0.0).then_some((values, cut))
 }
 
 /// Splits `items` in two without a branch, keeping their order.
@@ -163,6 +222,7 @@ fn partition<'a, T: Copy>(
 mod tests {
     use super::*;
     use crate::rng::stream;
+    use rand::RngExt;
 
     fn squared_error(members: &[Member]) -> (f64, f64) {
         let weight: f64 = members.iter().map(|m| f64::from(m.weight)).sum();
@@ -200,18 +260,13 @@ mod tests {
             assert_eq!(members.iter().map(|m| m.weight).sum::<f32>(), 170.0);
             let predict = |arch: pulp::Arch| {
                 let mut found = [f32::NAN; 30];
-                arch.dispatch(
-                    #[inline(always)]
-                    || {
-                        grow(&problem, &mut members.clone(), &mut stream(0, 0, 0), |leaf, _| {
-                            leaf.queries.iter().for_each(|&q| found[q as usize] = leaf.mean);
-                        })
-                    },
-                );
+                grow(arch, &problem, &mut members.clone(), &mut stream(0, 0, 0), |leaf, _| {
+                    leaf.queries.iter().for_each(|&q| found[q as usize] = leaf.mean);
+                });
                 found
             };
-            let found = predict(pulp::Arch::new());
-            assert_eq!(found, predict(pulp::Arch::Scalar));
+            let found = predict(Arch::new());
+            assert_eq!(found, predict(Arch::Scalar));
             for (q, found) in found.into_iter().enumerate() {
                 assert!((f64::from(found) - obvious(&data, &members, data[170 + q])).abs() < 1e-5);
             }
