@@ -35,18 +35,19 @@ def prepare_rows(
     observed = source.data if isinstance(source, Imputation) else source
     data, draws = _completed(source, method) if isinstance(source, Imputation) else (source, None)
     seen = ~np.isnan(observed.array)
+    settings: dict[str, Any] = {"values": "draws" if draws else "observed" if data is observed else "filled"}
     if level == "feature":
         if aggregation is not None or shared != "group":
             raise InputError(
                 "aggregation= and shared= apply to proteins; add level='protein' or leave them out"
             )
-        return Rows(data, level, draws, data.index, seen, {})
+        return Rows(data, level, draws, data.index, seen, settings)
 
     grouping = group_peptides(data, shared)
     order = np.argsort(grouping.codes, kind="stable")
     starts = np.flatnonzero(np.diff(grouping.codes[order], prepend=-1))
     seen = np.logical_or.reduceat(seen[grouping.rows][order], starts, axis=0)
-    settings = {"shared": shared, "rows_dropped": data.shape[0] - grouping.data.shape[0]}
+    settings |= {"shared": shared, "rows_dropped": data.shape[0] - grouping.data.shape[0]}
     if method.pools_peptides and aggregation is None:
         return Rows(grouping.data, level, None, grouping.names, seen, settings)
 
@@ -72,9 +73,7 @@ def _completed(source: Imputation, method: Method) -> tuple[Dataset, Draws | Non
             )
         return data, Draws(len(source.draws) if has_gaps else 1, source.draws.array)
     if method.takes == "filled" and has_gaps:
-        warn(
-            "this test counts imputed values as observed, so p-values are too small; use method='rubin'"
-        )
+        warn("this test counts imputed values as observed, so p-values are too small; use method='rubin'")
         return data.derive(array=source.values.to_numpy()), None
     return data, None
 

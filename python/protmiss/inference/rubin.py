@@ -51,8 +51,6 @@ def rubin(
             f"{design.formula!r}; use variance='contrast'"
         )
     fits, between, projected = _pool(draws, design, project)
-    if not between.any() and np.isnan(problem.data.array).any() and draws.count > 1:
-        warn("the draws do not differ where it matters, so imputed values count as if they were observed")
     own = fits.strata[0]
     if projected is not None:
         fits = replace(fits, strata=[Residuals(own.variance + projected, own.df)])
@@ -90,6 +88,8 @@ def _pool(draws: Draws, design: Design, project: bool) -> tuple[RowFits, Floats,
             total += values
         del values
 
+    if draws.count > 1 and not (levels.between.any() or estimates.between.any()):
+        warn("the draws do not differ, so imputed values count as observed and p-values are too small")
     estimate, between = estimates.mean, estimates.between
     if design.joint:  # the statistic D1 of Li, Raghunathan and Rubin (1991)
         estimate = fit_rows(np.asarray(total) / draws.count, design, correlation).estimate

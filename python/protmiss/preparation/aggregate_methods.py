@@ -15,7 +15,7 @@ from protmiss._native import inference as native
 from protmiss.dataset import Dataset, Floats, Ints
 
 _PAIR_BUDGET = 128 * 128
-_FEWEST_ANCHORS = 24
+_FEWEST_ANCHORS = 48
 
 
 @dataclass(frozen=True)

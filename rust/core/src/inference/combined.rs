@@ -7,6 +7,7 @@
 //! values are never stored, only counted against the statistics that will be judged by them.
 
 use std::ops::Range;
+use std::slice::ChunksExact;
 
 use rayon::prelude::*;
 
@@ -19,8 +20,7 @@ use crate::{Control, Matrix};
 
 /// Null values within this of a statistic count as reaching it.
 const TIE: f64 = 1e-8;
-/// Nearly all null values of S lie under this.
-const USUAL_SPAN: f64 = 5.0;
+const TYPICAL_S: f64 = 0.7;
 /// The labellings that make it worth sharing one null law between threads.
 const WORTH_SPLITTING: usize = 1 << 18;
 
@@ -52,7 +52,6 @@ pub struct Tests {
 struct Stratum<'a> {
     scheme: &'a Scheme,
     weights: &'a Weights,
-    observed: usize,
     law: Law,
     tail: Option<Tail>,
     /// For two classes, by the first one's count: what turns the difference of their sums into r.
@@ -64,6 +63,8 @@ struct Stratum<'a> {
 
 /// One row, ready to be relabelled.
 struct Packed {
+    seen: Vec<usize>,
+    values: Vec<i64>,
     subsets: Vec<[i64; 256]>,
     total: i64,
     counts: Vec<usize>,
@@ -85,7 +86,6 @@ impl<'a> Stratum<'a> {
             to_r: (0..=scheme.sizes[0]).map(to_r).collect(),
             scheme,
             weights,
-            observed,
             count_bits,
             unit,
         }
@@ -93,23 +93,25 @@ impl<'a> Stratum<'a> {
 
     fn workspace(&self) -> Packed {
         let (subsets, counts) = (vec![[0; 256]; self.scheme.bytes], vec![0; self.scheme.sizes.len()]);
-        Packed { subsets, total: 0, counts, sums: Vec::new(), statistics: Vec::new() }
+        let (seen, values) = (vec![0; self.scheme.samples()], vec![0; 8 * self.scheme.bytes]);
+        Packed { seen, values, subsets, total: 0, counts, sums: Vec::new(), statistics: Vec::new() }
     }
 
     fn pack(&self, y: &[f64], row: &mut Packed) {
-        let seen = || y.iter().filter(|y| !y.is_nan());
-        let origin = seen().next().copied().unwrap_or(0.0);
-        let mean = seen().map(|y| y - origin).sum::<f64>() / self.observed as f64;
-        let spread = seen().map(|y| (y - origin - mean).powi(2)).sum::<f64>().sqrt();
+        let seen = super::observed(y, &mut row.seen);
+        let origin = seen.first().map_or(0.0, |&s| y[s]);
+        let mean = seen.iter().map(|&s| y[s] - origin).sum::<f64>() / seen.len() as f64;
+        let spread = seen.iter().map(|&s| (y[s] - origin - mean).powi(2)).sum::<f64>().sqrt();
         let scale = if spread > (1e-13 * origin.abs()).max(1e-150) { self.unit / spread } else { 0.0 };
-        row.total = 0;
-        for (subsets, eight) in row.subsets.iter_mut().zip(y.chunks(8)) {
-            for (bit, y) in eight.iter().enumerate() {
-                let value = (((y - origin - mean) * scale) as i64) << self.count_bits;
-                let packed = if y.is_nan() { 0 } else { value + 1 };
-                row.total += packed;
-                let (without, with) = subsets.split_at_mut(1 << bit);
-                with.iter_mut().zip(without).for_each(|(with, without)| *with = *without + packed);
+        row.values.fill(0);
+        for &s in seen {
+            row.values[s] = ((((y[s] - origin - mean) * scale) as i64) << self.count_bits) + 1;
+        }
+        row.total = row.values.iter().sum();
+        for (subsets, eight) in row.subsets.iter_mut().zip(row.values.as_chunks::<8>().0) {
+            let (low, high) = (subsets_of_four(&eight[..4]), subsets_of_four(&eight[4..]));
+            for (sixteen, high) in subsets.as_chunks_mut::<16>().0.iter_mut().zip(high) {
+                *sixteen = low.map(|low| low + high);
             }
         }
     }
@@ -135,15 +137,25 @@ impl<'a> Stratum<'a> {
     /// S under each labelling of `run`.
     fn statistics<'r>(&self, row: &'r mut Packed, run: &[u8]) -> &'r [f64] {
         row.sums.clear();
-        row.sums.extend(run.chunks_exact(self.scheme.bytes).map(|mask| subset_sum(&row.subsets, mask)));
+        let (masks, (sixes, rest)) = (run.chunks_exact(self.scheme.bytes), row.subsets.as_chunks::<6>());
+        row.sums.resize(masks.len(), 0);
+        for (i, tables) in sixes.iter().enumerate() {
+            add_subsets(tables, 6 * i, masks.clone(), &mut row.sums);
+        }
+        for (i, table) in rest.iter().enumerate() {
+            add_subsets(std::array::from_ref(table), 6 * sixes.len() + i, masks.clone(), &mut row.sums);
+        }
         row.statistics.clear();
         let total = row.total;
         if let (Law::Two(log_p1), Some(tail)) = (&self.law, &self.tail) {
-            row.statistics.extend(row.sums.iter().map(|&packed| {
+            row.statistics.resize(row.sums.len(), 0.0);
+            for (r, &packed) in row.statistics.iter_mut().zip(&row.sums) {
                 let (count, sum) = self.unpack(packed);
-                let difference = (2 * sum - (total >> self.count_bits)).abs() as f64;
-                -0.5 * (log_p1[count] + tail.log_p(difference * self.to_r[count]))
-            }));
+                *r = ((2 * sum - (total >> self.count_bits)) as f64).abs() * self.to_r[count];
+            }
+            for (s, &packed) in row.statistics.iter_mut().zip(&row.sums) {
+                *s = -0.5 * (log_p1[self.unpack(packed).0] + tail.log_p(*s));
+            }
         } else {
             row.statistics.extend(row.sums.chunks_exact(row.counts.len() - 1).map(|sums| {
                 let (log_p1, r) = self.components(total, sums, &mut row.counts);
@@ -154,12 +166,25 @@ impl<'a> Stratum<'a> {
     }
 }
 
-#[inline]
-fn subset_sum(subsets: &[[i64; 256]], mask: &[u8]) -> i64 {
-    let ((tables, last_tables), (bytes, last_bytes)) = (subsets.as_chunks::<4>(), mask.as_chunks::<4>());
-    let four = |(t, b): (&[[i64; 256]; 4], &[u8; 4])| (0..4).map(|i| t[i][usize::from(b[i])]).sum::<i64>();
-    let rest: i64 = last_tables.iter().zip(last_bytes).map(|(t, &b)| t[usize::from(b)]).sum();
-    tables.iter().zip(bytes).map(four).sum::<i64>() + rest
+fn subsets_of_four(values: &[i64]) -> [i64; 16] {
+    let pair = |a: i64, b: i64| [0, a, b, a + b];
+    let (low, high) = (pair(values[0], values[1]), pair(values[2], values[3]));
+    std::array::from_fn(|i| low[i % 4] + high[i / 4])
+}
+
+/// Adds to each mask's sum the `N` bytes from `first` on. A few tables at a time stay in the cache.
+fn add_subsets<const N: usize>(
+    tables: &[[i64; 256]; N],
+    first: usize,
+    masks: ChunksExact<u8>,
+    sums: &mut [i64],
+) {
+    for (sum, mask) in sums.iter_mut().zip(masks) {
+        let bytes = &mask[first..first + N];
+        for i in 0..N {
+            *sum += tables[i][usize::from(bytes[i])];
+        }
+    }
 }
 
 struct Run<'a> {
@@ -207,7 +232,7 @@ impl Run<'_> {
             judged.iter_mut().for_each(|s| *s = (-2.0 * *s).exp());
             self.control.advance(rows.len())?;
         } else {
-            let ladder = Ladder::new(judged.iter().map(|s| s - TIE).collect(), USUAL_SPAN);
+            let ladder = Ladder::new(judged.iter().map(|s| s - TIE).collect(), TYPICAL_S);
             let reached = self.count_null(stratum, rows, &ladder)?;
             let own = u64::from(!self.enumerated); // an enumeration already holds the labelling judged
             for s in &mut judged {
@@ -229,7 +254,7 @@ impl Run<'_> {
             for i in part * n / parts..(part + 1) * n / parts {
                 stratum.pack(self.values.row(rows[i]), &mut row);
                 self.null.runs(self.share(i, n), |run| {
-                    stratum.statistics(&mut row, run).iter().for_each(|&s| counts[ladder.place(s)] += 1);
+                    ladder.tally(stratum.statistics(&mut row, run), &mut counts);
                     self.control.check()
                 })?;
                 self.control.advance(1)?;

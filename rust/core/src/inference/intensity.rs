@@ -55,10 +55,10 @@ impl Tail {
     #[inline]
     pub fn log_p(&self, r: f64) -> f64 {
         let position = r * self.pieces_per_unit;
-        let piece = position as u32;
-        match self.pieces.get(piece as usize) {
+        let (piece, start) = super::nearest((position - 0.5).abs());
+        match self.pieces.get(piece) {
             Some(&[a, b, c, d]) => {
-                let t = position - f64::from(piece);
+                let t = position - start;
                 a + t * (b + t * (c + t * d))
             }
             None => self.exact(r),

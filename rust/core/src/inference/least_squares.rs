@@ -40,6 +40,12 @@ struct Sparse<'a> {
     members: Vec<Vec<usize>>,
 }
 
+/// A row's values, and the samples in which it was observed.
+struct Row<'a> {
+    y: &'a [f64],
+    seen: &'a [usize],
+}
+
 /// All that depends on a row's gaps but not on its values.
 struct Pattern {
     k: usize,
@@ -103,12 +109,12 @@ impl Pattern {
     }
 
     /// Builds the normal equations, and gives the number of free observations and their log weight.
-    fn accumulate(&mut self, sparse: &Sparse, y: &[f64]) -> (usize, f64) {
+    fn accumulate(&mut self, sparse: &Sparse, row: &Row) -> (usize, f64) {
         let (k, ratio) = (self.k, sparse.model.ratio);
         self.factor.fill(0.0);
-        let (mut free, mut log_determinant) = (0, 0.0);
-        for (entries, _) in sparse.entries.iter().zip(y).filter(|(_, y)| !y.is_nan()) {
-            free += 1;
+        let (y, mut free, mut log_determinant) = (row.y, row.seen.len(), 0.0);
+        for &s in row.seen {
+            let entries = &sparse.entries[s];
             for (a, &(i, x)) in entries.iter().enumerate() {
                 entries[..=a].iter().for_each(|&(j, z)| self.factor[i * k + j] += x * z);
             }
@@ -141,9 +147,9 @@ impl Pattern {
         (free, log_determinant)
     }
 
-    fn set(&mut self, sparse: &Sparse, y: &[f64]) {
+    fn set(&mut self, sparse: &Sparse, row: &Row) {
         let (k, model) = (self.k, sparse.model);
-        let (free, mut log_determinant) = self.accumulate(sparse, y);
+        let (free, mut log_determinant) = self.accumulate(sparse, row);
         let (mut rank, mut product) = (0, 1.0);
         for i in 0..k {
             let (done, row) = self.factor.split_at_mut(i * k);
@@ -196,19 +202,19 @@ impl Pattern {
         }
     }
 
-    /// Appends the fit of `y`, which has this pattern. `b` and `residuals` are scratch.
-    fn fit(&self, sparse: &Sparse, y: &[f64], b: &mut [f64], residuals: &mut [f64], out: &mut Vec<f64>) {
+    /// Appends the fit of a row that has this pattern. `b` and `residuals` are scratch.
+    fn fit(&self, sparse: &Sparse, row: &Row, b: &mut [f64], residuals: &mut [f64], out: &mut Vec<f64>) {
         let start = out.len();
         out.extend_from_slice(&self.fields);
         let (k, out) = (self.k, &mut out[start..]);
-        let seen = y.iter().filter(|y| !y.is_nan());
-        let (count, sum, size) = seen.fold((0.0, 0.0, 0.0), |(n, s, q), y| (n + 1.0, s + y, q + y * y));
-        let mean = sum / count;
+        let &Row { y, seen } = row;
+        let (sum, size) = seen.iter().fold((0.0, 0.0), |(sum, size), &s| (sum + y[s], size + y[s] * y[s]));
+        let mean = sum / seen.len() as f64;
         residuals.iter_mut().zip(y).for_each(|(r, y)| *r = y - mean);
         sparse.shrink_blocks(residuals, |weight| weight);
         b.fill(0.0);
-        for (entries, r) in sparse.entries.iter().zip(&*residuals).filter(|(_, r)| !r.is_nan()) {
-            entries.iter().for_each(|&(i, x)| b[i] += x * r);
+        for &s in seen {
+            sparse.entries[s].iter().for_each(|&(i, x)| b[i] += x * residuals[s]);
         }
         Self::forward(&self.factor, b);
         let tested = &b[k - sparse.model.tested..];
@@ -217,11 +223,11 @@ impl Pattern {
             fields[0] = if fields[1].is_nan() { f64::NAN } else { dot(&self.solved[c * k..(c + 1) * k], b) };
         }
         Self::backward(&self.factor, b);
-        for ((r, y), entries) in residuals.iter_mut().zip(y).zip(&sparse.entries) {
-            *r = y - mean - entries.iter().map(|&(i, x)| x * b[i]).sum::<f64>();
+        for &s in seen {
+            residuals[s] = y[s] - mean - sparse.entries[s].iter().map(|&(i, x)| x * b[i]).sum::<f64>();
         }
         sparse.shrink_blocks(residuals, f64::sqrt);
-        let rss: f64 = residuals.iter().filter(|r| !r.is_nan()).map(|r| r * r).sum();
+        let rss: f64 = seen.iter().map(|&s| residuals[s] * residuals[s]).sum();
         out[1] = if rss > EXACT_FIT * size && out[2] > 0.0 { rss } else { 0.0 };
     }
 }
@@ -250,7 +256,8 @@ pub fn fit_rows(values: Matrix, model: &Model, control: &Control) -> Result<Vec<
     let nonzero = |s| model.design.row(s).iter().copied().enumerate().filter(|&(_, x)| x != 0.0).collect();
     let sparse = Sparse { model, entries: (0..p).map(nonzero).collect(), members };
     let mut complete = Pattern::new(model);
-    complete.set(&sparse, &vec![0.0; p]);
+    let every: Vec<usize> = (0..p).collect();
+    complete.set(&sparse, &Row { y: &vec![0.0; p], seen: &every });
 
     let width = complete.fields.len();
     let mut result = Vec::with_capacity(values.rows() * width);
@@ -258,13 +265,15 @@ pub fn fit_rows(values: Matrix, model: &Model, control: &Control) -> Result<Vec<
     let work = |rows: std::ops::Range<usize>| {
         let (mut own, mut b, mut residuals) = (Pattern::new(model), vec![0.0; k], vec![0.0; p]);
         let mut out = Vec::with_capacity(rows.len() * width);
+        let mut seen = every.clone();
         for y in rows.map(|i| values.row(i)) {
-            let gaps = y.iter().any(|y| y.is_nan());
+            let row = Row { y, seen: super::observed(y, &mut seen) };
+            let gaps = row.seen.len() < p;
             if gaps {
-                own.set(&sparse, y);
+                own.set(&sparse, &row);
             }
             let pattern = if gaps { &own } else { &complete };
-            pattern.fit(&sparse, y, &mut b, &mut residuals, &mut out);
+            pattern.fit(&sparse, &row, &mut b, &mut residuals, &mut out);
         }
         Ok(out)
     };

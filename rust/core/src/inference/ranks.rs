@@ -9,17 +9,17 @@ pub(super) struct Ladder {
     rungs: Vec<f64>,
     /// The number of rungs in earlier cells.
     below: Vec<u32>,
-    cells_per_unit: f64,
+    typical: f64,
 }
 
 impl Ladder {
-    /// Any value can be placed, but those from 0 to `span` are placed fastest. NaNs are left out.
-    pub fn new(mut rungs: Vec<f64>, span: f64) -> Self {
+    /// Half of the cells lie between 0 and `typical`, and the rest widen without end. NaNs are left out.
+    pub fn new(mut rungs: Vec<f64>, typical: f64) -> Self {
         rungs.retain(|x| !x.is_nan());
-        rungs.sort_unstable_by(f64::total_cmp);
+        rungs.sort_unstable_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
         rungs.dedup();
         let cells = (4 * rungs.len()).clamp(1024, 1 << 22);
-        let mut ladder = Self { rungs, below: vec![0; cells + 1], cells_per_unit: cells as f64 / span };
+        let mut ladder = Self { rungs, below: vec![0; cells + 1], typical };
         for i in 0..ladder.rungs.len() {
             let cell = ladder.cell(ladder.rungs[i]);
             ladder.below[cell + 1] += 1;
@@ -31,7 +31,10 @@ impl Ladder {
 
     #[inline]
     fn cell(&self, value: f64) -> usize {
-        ((value * self.cells_per_unit) as u32 as usize).min(self.below.len() - 2)
+        // Each step rises with the value even when rounded.
+        let (last, value) = ((self.below.len() - 2) as f64, if value > 0.0 { value } else { 0.0 });
+        let position = last - last * (self.typical / (self.typical + value));
+        super::nearest(position).0
     }
 
     /// One more than the number of rungs: the places that a value can take.
@@ -42,7 +45,22 @@ impl Ladder {
     /// The number of rungs at or under `value`.
     #[inline]
     pub fn place(&self, value: f64) -> usize {
-        let cell = self.cell(value);
+        self.place_in(self.cell(value), value)
+    }
+
+    /// Counts each value in its place. Short passes let the processor overlap their cache misses.
+    pub fn tally(&self, values: &[f64], counts: &mut [u64]) {
+        let mut places = [0; 128];
+        for values in values.chunks(places.len()) {
+            let places = &mut places[..values.len()];
+            places.iter_mut().zip(values).for_each(|(place, &value)| *place = self.cell(value));
+            places.iter_mut().zip(values).for_each(|(place, &value)| *place = self.place_in(*place, value));
+            places.iter().for_each(|&place| counts[place] += 1);
+        }
+    }
+
+    #[inline]
+    fn place_in(&self, cell: usize, value: f64) -> usize {
         let (start, end) = (self.below[cell] as usize, self.below[cell + 1] as usize);
         if end - start > 2 {
             return start + self.rungs[start..end].partition_point(|&rung| rung <= value);
