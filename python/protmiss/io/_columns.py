@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Collection
 
@@ -163,6 +164,7 @@ _VOCABULARY = frozenset(
     ]
 )
 _DECORATED = re.compile(r"[(<>~] ?[\d.,]+\)?|[\d.,]+[-*]")  # meant as a number, so it must be reported
+_ROWS_TO_JUDGE = 200
 _RAW_DISTANCE = 1000
 _LOG_DISTANCE = 10
 
@@ -170,7 +172,7 @@ _LOG_DISTANCE = 10
 def is_annotation(name: str) -> bool:
     if is_run_file(name):
         return False
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).casefold())
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name).casefold())
     if not words or words[0] == "unnamed" or name.startswith("#") or words in (["m", "z"], ["x"]):
         return not (name.startswith("#") and name[1:].strip().isdecimal())
     known = [word in _VOCABULARY for word in words]
@@ -179,9 +181,9 @@ def is_annotation(name: str) -> bool:
 
 def numbers_in(table: Table, column: int) -> Floats | None:
     """The numbers in the first rows, or None for a text column. A few stray words do not make it text."""
-    cells = table.glimpse(column)[:200]
+    cells = table.glimpse(column)[:_ROWS_TO_JUDGE]
     values = [rough(cell) for cell in cells]
-    numbers = np.array([value for value in values if value is not None and np.isfinite(value)])
+    numbers = np.array([value for value in values if value is not None and math.isfinite(value)])
     words = [cell for cell, value in zip(cells, values, strict=True) if value is None]
     words = [word for word in words if not _DECORATED.fullmatch(word)]
     if len(words) > len(numbers) and (not len(numbers) or len(set(words)) > 3):

@@ -50,13 +50,13 @@ def _numeric(name: str) -> str:
     return found[1] if found else name
 
 
+_R_KEYS = (as_r_writes, lambda name: as_r_writes(run_name(name)).casefold())
 _KEYS: tuple[Callable[[str], str], ...] = (
     str,
     _folded,
     run_name,
     lambda name: _folded(run_name(name)),
-    as_r_writes,
-    lambda name: as_r_writes(run_name(name)).casefold(),
+    *_R_KEYS,
     _squeezed,
     _numeric,
 )
@@ -73,7 +73,8 @@ def match(listed: Sequence[str], aliases: Sequence[Sequence[str]]) -> dict[str, 
             samples, wanted = defaultdict(set), defaultdict(list)
             for j in free:
                 for alias in aliases[j][:depth]:
-                    samples[key(alias)].add(j)
+                    if key not in _R_KEYS or re.fullmatch(r"[\w.]+", alias):  # else "wt-" would be "wt+"
+                        samples[key(alias)].add(j)
             for name in names:
                 if len(hits := samples.get(key(name), ())) == 1:
                     wanted[next(iter(hits))].append(name)

@@ -27,6 +27,8 @@ def _pattern(point: str, group: str) -> str:
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _FITS = {decimal: re.compile(pattern).match for decimal, pattern in _PATTERNS.items()}
+_ORDINARY = re.compile(r"-?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?").fullmatch
+_ENOUGH_VOTES = 2000
 
 
 class BadCell(Exception):
@@ -53,6 +55,8 @@ def trimmed(cells: pa.Array) -> pa.Array:
 
 def rough(cell: str, decimal: str = ".") -> float | None:
     """A cell's value under `decimal` or else the other convention; NaN for a gap, None for a word."""
+    if decimal == "." and _ORDINARY(cell):
+        return float(cell)
     if cell.lower() in GAPS:
         return float("nan")
     for point in (decimal, "," if decimal == "." else "."):
@@ -73,6 +77,8 @@ def find_decimal(cells: Iterable[str], delimiter: str) -> str | None:
             fits = [decimal for decimal in votes if _FITS[decimal](cell)]
             if len(fits) == 1:
                 votes[fits[0]] += 1
+                if votes[fits[0]] >= _ENOUGH_VOTES:
+                    break
             elif fits:
                 unclear.append(cell)
         elif cell.isdecimal() and cell.strip("0"):

@@ -61,6 +61,11 @@ def to_log2(
             )
         if 0 < large < 0.02 * (seen - zeros) and not _skewed(array):
             refuse(high, "yet nearly all values look logged; correct it, or set scale='raw' or scale='log2'")
+        if large and (j := _logged_sample(array)) is not None:
+            raise InputError(
+                f"sample {samples[j]!r} looks logged, but others are raw intensities; "
+                "put all samples on one scale, or set scale='raw'"
+            )
         if low < -_LARGEST_LOG:
             refuse(
                 low, "far below any log intensity; if it stands for a gap, leave it empty, or else set scale="
@@ -104,6 +109,15 @@ def _skewed(array: Floats) -> bool:
     """Raw intensities span orders of magnitude, with most of them at the low end."""
     values = _some(array)
     return len(values) >= 100 and np.quantile(values, 0.95) > 8 * np.median(values)
+
+
+def _logged_sample(array: Floats) -> int | None:
+    """A sample whose values all lie where logarithms do, while another's are a thousand times larger."""
+    highest = np.fmax.reduce(array, axis=0)
+    for j in np.flatnonzero((highest <= _LARGEST_LOG) & (highest < np.nanmax(highest) / 1000)):
+        if (array[:, j] > 1).sum() >= 5:
+            return int(j)
+    return None
 
 
 def _small_scale(array: Floats, low: float, high: float) -> str:

@@ -88,7 +88,7 @@ class Sheet:
         names, found = max(tried, key=lambda pair: len(pair[1]))
         if "" in names:
             raise InputError(f"row {names.index('') + 1} of the sample sheet names no sample; fill it in")
-        leftover = [sample[0] for j, sample in enumerate(aliases) if j not in set(found.values())]
+        leftover = [aliases[j][0] for j in sorted(set(range(len(aliases))).difference(found.values()))]
         if unknown := [name for name in dict.fromkeys(names) if name not in found]:
             if leftover or not self.whole_study:
                 raise mismatch(unknown, leftover)

@@ -8,6 +8,7 @@ import hashlib
 import io
 import lzma
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -92,11 +93,12 @@ def foreign_parser() -> Iterator[None]:
 
 @contextmanager
 def about(path: PathLike) -> Iterator[None]:
-    """Put the file's name before any complaint."""
+    """Put the file's name before any complaint, and shorten any enormous name that it quotes."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from None
+        message = re.sub(r"(\S{200})\S+", r"\1...", str(error))
+        raise InputError(f"{os.fspath(path)}: {message}") from None
 
 
 def locate(path: PathLike) -> Source:

@@ -177,14 +177,9 @@ def _shifts(data: Dataset, counts: Any) -> Floats:
 def _match_quantiles(array: Floats, anchors: Bools, samples: pd.Index) -> None:
     """Map each column, in place, so that its anchor rows take the mean distribution.
 
-    Other values are interpolated, and beyond the anchors' range keep their distance from its end.
+    A gap in an anchor row stands in at the row's level, so that all columns are ranked on the same
+    rows. Other values are interpolated, and beyond the anchors' range keep their distance from its end.
     """
-
-    def ordered(j: int) -> Floats:
-        column = array[anchors, j]
-        return np.sort(column[~np.isnan(column)])
-
-    grid = np.linspace(0, 1, anchors.sum())
     seen = (~np.isnan(array))[anchors].sum(axis=0)
     usable = seen >= max(2, min(_ENOUGH_VALUES, seen.max()))
     if not usable.all():
@@ -192,15 +187,22 @@ def _match_quantiles(array: Floats, anchors: Bools, samples: pd.Index) -> None:
             f"{counted(int((~usable).sum()), 'sample')} ({listing(samples[~usable])}) had too few values "
             "for quantile normalisation; the median shift is used there"
         )
-    target = np.zeros(len(grid))
+    if not usable.any():
+        return
+    levels = _row_levels(array[anchors], np.zeros(len(samples)))
+
+    def ordered(j: int) -> Floats:
+        column = array[anchors, j]
+        return np.sort(np.where(np.isnan(column), levels, column))
+
+    target = np.zeros(len(levels))
     for j in np.flatnonzero(usable):
         runtime.report("normalising")
-        target += np.interp(grid, np.linspace(0, 1, seen[j]), ordered(j)) / usable.sum()
+        target += ordered(j) / usable.sum()
 
     def match(j: int) -> None:
         knots, tie, sizes = np.unique(ordered(j), return_inverse=True, return_counts=True)
-        goals = np.bincount(tie, np.interp(np.linspace(0, 1, seen[j]), grid, target)) / sizes
-        column = array[:, j].copy()
+        goals, column = np.bincount(tie, target) / sizes, array[:, j].copy()
         array[:, j] = np.interp(column, knots, goals) + (column - np.clip(column, knots[0], knots[-1]))
 
     runtime.map_items(match, np.flatnonzero(usable), "normalising")

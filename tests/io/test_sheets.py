@@ -1,0 +1,151 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+import engine_tables as tables
+import protmiss as pm
+from engine_tables import CONDITIONS, LOG2, RAW, SAMPLES, SHEETS
+from protmiss.io import guess_design, read_design
+
+
+@pytest.fixture
+def read(saved):
+    def read(sheet, samples=SAMPLES):
+        table = saved(pd.DataFrame(RAW, tables.PEPTIDES, samples).to_csv(index_label="id"))
+        return pm.read(table, design=saved(sheet, "sheet") if isinstance(sheet, str | bytes) else sheet)
+
+    return read
+
+
+def sheet(names=SAMPLES, conditions=CONDITIONS, **columns):
+    return pd.DataFrame({"sample": names, "condition": conditions, **columns}).to_csv(index=False)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *SHEETS.values(),
+        sheet(SAMPLES[::-1], CONDITIONS[::-1]),
+        sheet().encode("utf-16"),
+        "My samples\n\n" + sheet().replace("\n", ",,\r\n") + ",,,\r\n",
+        sheet().replace("sample,", ",", 1),
+        sheet().replace("condition", "genotype"),
+        sheet(["CTL_1", " ctl 2 ", "D:\\runs\\trt_1.raw", "/runs/TRT-2.d/"]),
+        pd.DataFrame({"Group": CONDITIONS}, index=SAMPLES),
+        pd.DataFrame({"Run": SAMPLES, "Condition": CONDITIONS}).iloc[[2, 0, 1, 3]],
+        dict(zip(SAMPLES, CONDITIONS, strict=True)),
+    ],
+)
+def test_sheets_of_every_kind(content, read):
+    data = read(content)
+    assert data.design["condition"].to_dict() == dict(zip(SAMPLES, CONDITIONS, strict=True))
+    assert_array_equal(data.array, LOG2)
+
+
+@pytest.mark.parametrize("ending", ["xlsx", "parquet"])
+def test_sheets_in_other_formats(ending, read, tmp_path):
+    pm.io.write_table(pd.DataFrame({"sample": SAMPLES, "condition": [1, 1, 2, 2]}), tmp_path / f"s.{ending}")
+    assert read(tmp_path / f"s.{ending}").conditions == ["1", "2"]
+
+
+def test_names_that_r_rewrote_are_restored(read):
+    names = ["1", "2", "a-1", "a 2"]
+    assert list(read(sheet(names), ["X1", "X2", "a.1", "a.2"]).samples) == names
+
+
+def test_names_that_differ_in_meaning_are_not_matched(read):
+    with pytest.raises(pm.InputError, match=r"'A_11'.*, 'wt-'"):
+        read(sheet(["A_11", "wt-", "c", "d"]), ["A_1_1", "wt+", "c", "d"])
+    with pytest.raises(pm.InputError, match="lists 'a', which match no one sample"):
+        read(sheet(["a", "c", "d"], list("xyy")), ["a.raw", "a.mzML", "c", "d"])
+    assert list(
+        read(sheet(["a", "A", "c", "d"], list("wxyz")), ["A", "a", "c", "d"]).design["condition"]
+    ) == list("xwyz")
+
+
+def test_labels_stay_text_and_covariates_become_numbers(read):
+    labels = ["01", "NA", "=1+1", "2024-03-01"]
+    design = read(
+        sheet(conditions=labels, Batch=[1, 1, 2, 2], age=["41,5", "", "7", "8"], plate=["01"] * 4)
+    ).design
+    assert list(design["condition"]) == labels
+    assert list(design["batch"]) == ["1", "1", "2", "2"]
+    assert list(design["plate"]) == ["01"] * 4
+    assert_array_equal(design["age"], [41.5, np.nan, 7, 8])
+
+
+def test_subjects(read):
+    assert list(read(sheet(Patient=list("abab"))).design["subject"]) == list("abab")
+    assert "subject" not in read(sheet(replicate=[1, 2, 1, 2])).design
+    assert read(sheet(**{"Biological replicate": [1, 1, 1, 2]})).codes("subject").tolist() == [0, 0, 1, 2]
+    assert list(read(SHEETS["sdrf"]).design["age"]) == [30, 31, 32, 33]
+    assert list(read(SHEETS["sdrf"].replace("m1\t", "m0\t")).design["subject"]) == ["m0", "m0", "m2", "m3"]
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        (sheet(BioReplicate=[1, 2, 1, 2]), "taken as paired"),
+        (sheet(conditions=["ctl", "Ctl", "trt", "trt"]), "differ only in case"),
+        (sheet(batch=["a", "", "b", "b"]), "'ctl_2' has no batch"),
+        (sheet(subject=list("aabb"), Fraction=[1, 2, 1, 2]), "are fractions"),
+        (SHEETS["sdrf"] + "m9\t1\trun 9\ta\tb\tother.raw\tctl\n", "also lists 'other.raw'"),
+    ],
+)
+def test_doubtful_sheets_are_reported(content, warning, read):
+    with pytest.warns(pm.ProtmissWarning, match=warning):
+        assert read(content).shape == (6, 4)
+
+
+def test_unlisted_samples_are_left_out_and_reported(read):
+    with pytest.warns(pm.ProtmissWarning, match="not in the sample sheet.*'ctl_2'"):
+        data = read(sheet(["trt_2", "ctl_1", "trt_1"], list("bab")))
+    assert data.history[0].details["unlisted_samples"] == ["ctl_2"]
+    assert_array_equal(data.array, LOG2[:, [0, 2, 3]])
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (
+            sheet().replace("trt_2", "trt_22"),
+            r"'trt_22' \(did you mean 'trt_2'\?\).*unmatched samples are 'trt_2'",
+        ),
+        (sheet() + "ghost,trt\n", "lists 'ghost'"),
+        (sheet() + "trt_2,trt\n", "'trt_2' more than once"),
+        (sheet() + ",trt\n", "row 5 .* names no sample"),
+        (sheet(conditions=["a", "", "b", "b"]), "'ctl_2' has no condition"),
+        (sheet(age=1).replace("condition", "colour"), "no 'condition' column"),
+        ("sample,condition\n", "has no rows"),
+        (SHEETS["sdrf"].replace("Factor Value", "comment"), "no 'factor value"),
+    ],
+)
+def test_refusals(content, cause, read):
+    with pytest.raises(pm.InputError, match=cause):
+        read(content)
+
+
+def test_read_design_alone(saved):
+    design = read_design(saved(SHEETS["fragpipe"]))
+    assert (design.index.name, list(design.index), list(design["condition"])) == (
+        "sample",
+        SAMPLES,
+        CONDITIONS,
+    )
+
+
+@pytest.mark.parametrize(
+    ("names", "conditions"),
+    [
+        ("a1 a2 b1 b2", "a a b b"),
+        ("WT_rep1 WT_rep2 KO_rep1 KO_rep2", "WT WT KO KO"),
+        ("25fmol_R1 25fmol_R2 50fmol_R1 50fmol_R2", "25fmol 25fmol 50fmol 50fmol"),
+        ("liver1 liver2 tumour1 tumour2", "liver liver tumour tumour"),
+        ("/x/01_A_left.raw /x/02_B_up.raw /x/03_A_down.raw /x/04_B_top.raw", "A B A B"),
+        ("S01 S02 S03 S04", "all all all all"),
+    ],
+)
+def test_guess_design(names, conditions):
+    guess = guess_design(names.split())
+    assert (list(guess.index), list(guess["condition"])) == (names.split(), conditions.split())

@@ -1,0 +1,85 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import protmiss as pm
+
+LOADING = np.array([-1.0, 0.5, 0.0, 0.8, -0.6, 0.3])
+
+
+def experiment(rows=4000):
+    rng = np.random.default_rng(0)
+    return rng.normal(24, 2, (rows, 1)) + rng.normal(0, 0.3, (rows, 6)) + LOADING
+
+
+def shifts(data):
+    return np.array(list(data.history[-1].details["shifts"].values()))
+
+
+@pytest.mark.parametrize("method", ["median", "quantile"])
+@pytest.mark.parametrize("random_loss", [0, 0.6])
+def test_unequal_shares_of_gaps_do_not_bias_it(method, random_loss):
+    values = experiment()
+    for j, share in enumerate([0, 0.05, 0.1, 0.3, 0.5, 0.6]):
+        values[values[:, j] < np.quantile(values[:, j], share), j] = np.nan
+    values[np.random.default_rng(1).random(values.shape) < random_loss] = np.nan
+    assert np.ptp(np.nanmedian(values, axis=0) - LOADING) > 1.5  # what plain medians would do
+    result = pm.normalize(values, method=method).array
+    assert_array_equal(np.isnan(result), np.isnan(values))
+    error = np.nanmedian(values - result, axis=0) - LOADING
+    assert np.abs(error - error.mean()).max() < 0.1
+
+
+def test_quantile_without_gaps_is_the_textbook_method():
+    values = experiment(300)
+    expected = np.sort(values, axis=0).mean(axis=1)[values.argsort(axis=0).argsort(axis=0)]
+    assert_allclose(pm.normalize(values, method="quantile").array, expected)
+
+
+def test_reference_rows_in_every_form():
+    values = experiment(900)
+    steady = np.arange(900) < 400
+    values[~steady, 3:] += 2
+    frame = pd.DataFrame(values).rename(index="f{}".format)
+    notes = pd.DataFrame({"steady": steady, "protein": np.where(steady, "HUMAN", "YEAST")}, frame.index)
+    data = pm.Dataset(frame, features=notes)
+    assert np.abs(shifts(pm.normalize(data)) - LOADING).max() > 0.3
+    for reference in (steady, notes["steady"][::-1], frame.index[:400], ["HUMAN"], "steady", "protein=HUMAN"):
+        assert_allclose(shifts(pm.normalize(data, reference=reference)), LOADING, atol=0.06)
+    for reference in (steady[:5], ["nobody"], "protein", "stedy", 3):
+        with pytest.raises(pm.InputError, match="reference"):
+            pm.normalize(data, reference=reference)
+
+
+@pytest.mark.parametrize("method", ["median", "quantile"])
+def test_order_and_threads_do_not_matter(method):
+    values = experiment(3000)
+    values[values < 22] = np.nan
+    result = pm.normalize(values, method=method, threads=1).array
+    assert_array_equal(pm.normalize(values, method=method, threads=3).array, result)
+    assert_allclose(pm.normalize(values[::-1, ::-1], method=method).array[::-1, ::-1], result)
+
+
+def test_empty_and_nearly_empty_samples_are_named_and_spoil_nothing():
+    values = experiment()
+    values[:, 0] = values[3:, 1] = np.nan
+    with pytest.warns(pm.ProtmissWarning) as caught:
+        found = shifts(pm.normalize(values))
+    assert [str(w.message)[:10] for w in caught] == ["sample '0'", "sample '1'"]
+    assert np.ptp(found[2:] - LOADING[2:]) < 0.05
+
+
+@pytest.mark.filterwarnings("ignore::protmiss.ProtmissWarning")
+@pytest.mark.parametrize("method", ["median", "quantile", "none"])
+def test_degenerate_tables(method):
+    rng = np.random.default_rng(0)
+    for _ in range(60):
+        values = rng.integers(18, 21, rng.integers(1, 6, 2)).astype(float)
+        values[rng.random(values.shape) < rng.choice([0, 0.5, 0.9])] = np.nan
+        assert_array_equal(np.isfinite(pm.normalize(values, method=method).array), np.isfinite(values))
+
+
+def test_standard_errors_stay():
+    values = experiment(20)
+    assert_array_equal(pm.normalize(pm.Dataset(values, se=values / 100)).se, values / 100)
