@@ -56,7 +56,9 @@ def gap_pattern(data: Any, *, ax: Axes | None = None) -> Axes:
     )
     ax.set_yticks([0.03, 0.97], ["low", "high"])
     ax.tick_params(axis="y", length=0)
-    bar = ax.figure.colorbar(image, ax=ax, format=FuncFormatter(style.percent), pad=0.02, aspect=30)
+    bar = ax.figure.colorbar(
+        image, ax.inset_axes((1.02, 0, 0.025, 1)), ticks=[0, 0.5, 1], format=FuncFormatter(style.percent)
+    )
     bar.ax.spines[:].set_visible(False)
     bar.ax.tick_params(labelsize=style.SMALL, labelcolor=style.INK, length=0)
     bar.set_label("missing", fontsize=style.SMALL + 1, color=style.INK)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _MOST_NAMED_POINTS = 12
 _MOST_PEPTIDES = 12
+_MOST_BATCHES = 5
 
 
 def imputed_values(imputation: Imputation, *, ax: Axes | None = None) -> Axes:
@@ -53,7 +54,7 @@ def imputed_values(imputation: Imputation, *, ax: Axes | None = None) -> Axes:
 
 
 def pca(data: Any, *, ax: Axes | None = None) -> Axes:
-    """The samples on their first two principal components, by condition.
+    """The samples on their first two principal components, coloured by condition and shaped by batch.
 
     It uses up to 2,000 features from the more complete half of the table. Their few gaps count as
     the feature's mean, so that no imputation can draw a condition's samples together.
@@ -70,6 +71,8 @@ def pca(data: Any, *, ax: Axes | None = None) -> Axes:
     >>> import protmiss as pm
     >>> ax = pm.plots.pca(pm.simulate(n_features=300).data)
     """
+    from matplotlib.lines import Line2D
+
     table = data.data if isinstance(data, Imputation) else as_dataset(data)
     centred = np.nan_to_num(
         fullest_rows(data.values.to_numpy() if isinstance(data, Imputation) else table.array)
@@ -78,27 +81,36 @@ def pca(data: Any, *, ax: Axes | None = None) -> Axes:
         return style.note(style.axes(ax), "Too few samples or features vary")
     scores, shares = _components(centred)
     ax = style.axes(ax, *(f"component {k + 1} ({share:.0%} of variance)" for k, share in enumerate(shares)))
-    codes, size = style.condition_codes(table), float(np.clip(3000 / table.shape[1], 9, 48))
-    points = [
-        ax.scatter(
-            *scores[codes == k].T,
-            s=size,
-            color=style.colour(k),
-            marker=style.marker(k),
-            edgecolors="white",
-            linewidths=0.4,
-            alpha=0.9,
-        )
-        for k in range(codes.max() + 1)
-    ]
+    codes, batches = style.condition_codes(table), table.codes("batch")
+    if batches is None or not 0 < batches.max() < _MOST_BATCHES:
+        batches = None
+    shapes = codes if batches is None else batches
+    size = float(np.clip(55 / np.sqrt(table.shape[1]), 3.2, 7.5))
+    look: dict[str, Any] = {"linestyle": "", "markersize": size, "markeredgecolor": "white", "mew": 0.4}
+    for k, shape in np.unique(np.column_stack([codes, shapes]), axis=0):
+        members = (codes == k) & (shapes == shape)
+        ax.plot(*scores[members].T, color=style.colour(k), marker=style.marker(shape), alpha=0.9, **look)
     ax.margins(0.12)
     far = np.hypot(*((scores - np.median(scores, axis=0)) / (scores.std(axis=0) + 1e-300)).T)
     named = np.argsort(-far, kind="stable")
     if len(named) > _MOST_NAMED_POINTS:
         named = named[:5][far[named[:5]] > 3]
     labels = style.sample_labels(table)
-    style.name_points(ax, scores[named], [labels[j] for j in named])
-    style.condition_legend(ax, points, table)
+    style.name_points(ax, scores, named, [labels[j] for j in named])
+
+    keys = [
+        (name, style.colour(k), style.marker(k * (batches is None)))
+        for k, name in enumerate(table.conditions)
+    ]
+    keys = keys if len(keys) > 1 else []
+    if batches is not None:
+        names = [
+            name if "batch" in name.lower() else f"batch {name}" for name in table.design["batch"].unique()
+        ]
+        keys += [(name, style.GREY, style.marker(k)) for k, name in enumerate(names)]
+    if keys:
+        handles = [Line2D([], [], color=colour, marker=shape, linestyle="") for _, colour, shape in keys]
+        style.legend(ax, handles, [name for name, *_ in keys], beside=True)
     return ax
 
 

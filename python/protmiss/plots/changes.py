@@ -99,7 +99,7 @@ def draw_volcano(comparison: Comparison, ax: Axes | None) -> Axes:
     if (hits := np.flatnonzero(changed & drawn)).size:
         ax.axhline(points[hits, 1].min(), color=style.INK, linewidth=0.6, linestyle=(0, (4, 3)))
         top = hits[np.argsort(p_value[hits], kind="stable")[:_NAMED_POINTS]]
-        style.name_points(ax, points[top], [style.plain(label, 16) for label in comparison.labels(top)])
+        style.name_points(ax, points, top, [style.plain(label, 16) for label in comparison.labels(top)])
     keys = [
         Line2D([], [], color=c, marker="o", markersize=4.5, linestyle="") for c in (style.BLUE, style.RED)
     ]

@@ -66,7 +66,7 @@ def split(results: Any, alpha: float) -> list[Comparison]:
         codes, names = pd.factorize(results["contrast"], use_na_sentinel=False)
         parts = [(str(name), results.iloc[np.flatnonzero(codes == k)]) for k, name in enumerate(names)]
     elif settings.get("omnibus"):
-        parts = [("any difference", results)]
+        parts = [("Any difference", results)]
     else:
         parts = [(next(iter(sizes), ""), results)]
 
@@ -87,12 +87,14 @@ def split(results: Any, alpha: float) -> list[Comparison]:
 
 def annotated(results: pd.DataFrame, data: Dataset) -> pd.DataFrame:
     """The results with the protein, gene and description of each row, where the data have them."""
-    features = data.features
-    notes = features[[name for name in NOTES if name in features and name not in results]]
-    if results.attrs.get("settings", {}).get("level") == "protein" and (proteins := data.proteins()):
-        notes = notes.drop(columns="protein", errors="ignore").groupby(proteins[0]).first()
-        notes = notes.set_axis(proteins[1])
-    if notes.shape[1] == 0:
+    features, of_proteins = data.features, results.attrs.get("settings", {}).get("level") == "protein"
+    wanted = [
+        name for name in (NOTES[1:] if of_proteins else NOTES) if name in features and name not in results
+    ]
+    if not wanted:
         return results
+    notes = features[wanted]
+    if of_proteins and (proteins := data.proteins()):
+        notes = notes.groupby(proteins[0]).first().set_axis(proteins[1])
     notes = notes.reindex(results.index)
-    return results.assign(**{name: notes[name].to_numpy() for name in notes})
+    return results.assign(**{name: notes[name].to_numpy() for name in wanted})

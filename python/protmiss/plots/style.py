@@ -25,6 +25,7 @@ SMALL = 8.5
 
 _MOST_NAMED_SAMPLES = 36
 _MOST_IN_LEGEND = 13
+_LINE = 60  # characters of a tick label's size that fit along a panel
 
 
 def axes(ax: Axes | None, xlabel: str = "", ylabel: str = "", *, height: float = SIZE[1]) -> Axes:
@@ -36,6 +37,7 @@ def axes(ax: Axes | None, xlabel: str = "", ylabel: str = "", *, height: float =
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
     ax.tick_params(color=GREY, labelcolor=INK, labelsize=SMALL, length=3)
+    ax.locator_params(nbins=7, steps=[1, 2, 5, 10])
     ax.set_xlabel(xlabel, color=INK, fontsize=SMALL + 1)
     ax.set_ylabel(ylabel, color=INK, fontsize=SMALL + 1)
     return ax
@@ -109,7 +111,7 @@ def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[object], *, beside
         return
     texts = [plain(label, 20 if beside else 40) for label in labels]
     place: dict[str, Any] = (
-        {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+        {"loc": "upper left", "bbox_to_anchor": (1.005, 1)}
         if beside
         else {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": len(texts), "borderaxespad": 0.1}
     )
@@ -150,38 +152,40 @@ def sample_axis(ax: Axes, data: Dataset) -> Ints:
     else:
         named = np.flatnonzero(sizes >= len(order) / _MOST_NAMED_SAMPLES) if len(sizes) > 1 else []
         positions = (ends - sizes / 2 - 0.5)[named]
-        labels = [plain(data.conditions[k], 18) for k in named]
+        labels = [plain(data.conditions[k]) for k in named]
         ax.set_xlabel(f"{len(order):,} samples" + (", by condition" if len(sizes) > 1 else ""))
-    room = 60 * np.diff(positions).min(initial=len(order)) / len(order)  # in characters
-    upright = max(map(len, labels), default=0) > room
+    lengths = np.array([len(label) + 1 for label in labels])
+    upright = ((lengths[1:] + lengths[:-1]) / 2 > _LINE * np.diff(positions) / len(order)).any()
     ax.set_xticks(positions, labels, rotation=90 if upright else 0)
     ax.tick_params(axis="x", length=0, labelsize=SMALL if len(labels) <= 24 else SMALL - 1.5)
     return order
 
 
-def name_points(ax: Axes, points: Floats, labels: Sequence[str]) -> None:
-    """Label points in order of priority, leaving out each label that would run into an earlier one."""
-    limits = np.array([ax.get_xlim(), ax.get_ylim()])
+def name_points(ax: Axes, points: Floats, rows: Ints, labels: Sequence[str]) -> None:
+    """Label some of the points, in order of priority, on a side where the label hides nothing."""
+    low, high = np.array([ax.get_xlim(), ax.get_ylim()]).T
+    places = (points - low) / (high - low)
     taken: list[tuple[float, float, float]] = []
-    for point, label in zip(points, labels, strict=True):
-        x, y = (point - limits[:, 0]) / (limits[:, 1] - limits[:, 0])
-        width, rightwards = 0.015 * (len(label) + 2), x < 0.5
-        if (x > width) if rightwards else (x + width < 1):  # outwards, where there is room
-            rightwards = not rightwards
-        left = x if rightwards else x - width
-        if any(abs(y - row) < 0.045 and left < end and start < left + width for start, end, row in taken):
-            continue
-        taken.append((left, left + width, y))
-        ax.annotate(
-            label,
-            point,
-            xytext=(4 if rightwards else -4, 1),
-            textcoords="offset points",
-            ha="left" if rightwards else "right",
-            fontsize=SMALL - 1.5,
-            color=INK,
-            in_layout=False,
-        )
+    for row, label in zip(rows, labels, strict=True):
+        (x, y), width = places[row], 0.015 * (len(label) + 1)
+        level = places[np.abs(places[:, 1] - y) < 0.022, 0]
+        for side in (1, -1) if x > 0.5 else (-1, 1):
+            start, end = sorted((x + 0.012 * side, x + (0.012 + width) * side))
+            crowded = any(abs(y - at) < 0.045 and start < stop and begin < end for begin, stop, at in taken)
+            if start > 0 and end < 1 and not crowded and not ((start < level) & (level < end)).any():
+                taken.append((start, end, y))
+                look: dict[str, Any] = {"fontsize": SMALL - 1.5, "color": INK, "in_layout": False}
+                align = "left" if side > 0 else "right"
+                ax.annotate(
+                    label,
+                    points[row],
+                    (5 * side, 0),
+                    textcoords="offset points",
+                    ha=align,
+                    va="center",
+                    **look,
+                )
+                break
 
 
 def bars(ax: Axes, centres: Any, heights: Any, width: float, colour: str) -> Any:
@@ -197,7 +201,6 @@ def percent(share: float, _: object = None) -> str:
 
 def percent_axis(ax: Axes) -> None:
     ax.yaxis.set_major_formatter(percent)
-    ax.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
     ax.grid(axis="y", color=FAINT, linewidth=0.7)
     ax.set_axisbelow(True)
 

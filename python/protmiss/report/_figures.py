@@ -7,14 +7,18 @@ import io
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from protmiss import plots, runtime
+from protmiss.dataset import Floats
 from protmiss.plots.changes import draw_p_values, draw_volcano
 from protmiss.plots.style import SIZE
 from protmiss.report.analysis import Analysis
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _DPI = 160
 _MOST_COMPARISONS = 4
@@ -30,21 +34,38 @@ class Picture:
     wide: bool
 
 
-def _picture(title: str, caption: str, *panels: Callable[..., Any], wide: bool = False) -> Picture:
+def _picture(title: str, caption: str, *panels: Callable[..., Any]) -> Picture:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
     from PIL import Image
 
     runtime.report("Drawing the report")
-    wide = wide or len(panels) > 1
-    figure = Figure((SIZE[0] * (1 + wide), SIZE[1]), _DPI, facecolor="white", layout="constrained")
+    figure = Figure((SIZE[0] * len(panels), SIZE[1]), _DPI, facecolor="white", layout="none")
     canvas = FigureCanvasAgg(figure)
-    for draw, ax in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
+    for k, draw in enumerate(panels):
+        ax = figure.add_axes((0, 0, 1, 1))
         draw(ax=ax)
+        left, right, bottom, top = _margins(ax) / np.repeat(SIZE, 2)
+        ax.set_position(
+            ((k + left) / len(panels), bottom, (1 - left - right) / len(panels), 1 - bottom - top)
+        )
+        ax.xaxis.set_label_coords(0.5, (0.24 / SIZE[1] - bottom) / (1 - bottom - top))
+        ax.yaxis.set_label_coords((0.2 / SIZE[0] - left) / (1 - left - right), 0.5)
     canvas.draw()  # savefig would draw twice, and touch matplotlib's global settings
     image, file = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"), io.BytesIO()
-    image.save(file, "png", compress_level=3)
-    return Picture(title, caption, base64.b64encode(file.getvalue()).decode(), *image.size, wide)
+    image.save(file, "png", compress_level=2)
+    return Picture(title, caption, base64.b64encode(file.getvalue()).decode(), *image.size, len(panels) > 1)
+
+
+def _margins(ax: Axes) -> Floats:
+    """Inches to leave at the left, right, bottom and top. A layout engine would double the drawing time."""
+    legend, right, bottom = ax.get_legend(), 0.75 if ax.child_axes else 0.2, 0.55
+    if legend is not None and legend.get_bbox_to_anchor().x0 > ax.bbox.x1:
+        right = 0.55 + max(text.get_window_extent().width for text in legend.get_texts()) / _DPI
+    if any(tick.label1.get_rotation() for tick in ax.xaxis.majorTicks[:1]):
+        tallest = max(label.get_window_extent().height for label in ax.get_xticklabels()) / _DPI
+        bottom = tallest + (0.35 if ax.get_xlabel() else 0.12)
+    return np.array([0.75, min(right, 2.5), min(bottom, 2.0), 0.3])
 
 
 def gap_pictures(analysis: Analysis) -> list[Picture]:
@@ -54,7 +75,7 @@ def gap_pictures(analysis: Analysis) -> list[Picture]:
     pictures = [
         (
             "Gaps in each sample",
-            "Replicates should lack similar shares of their values.",
+            "Replicates should have bars of similar height.",
             partial(plots.gaps_by_sample, diagnosis or data),
         ),
         (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -60,7 +61,7 @@ def methods_paragraph(analysis: Analysis) -> str:
         if level.settings:
             sentences += _tested(analysis, level, told)
             told = level.settings
-    return " ".join(sentence for sentence in sentences if sentence)
+    return re.sub(r"(?<=\d{4})\) \(", "; ", " ".join(filter(None, sentences)))  # a citation, then settings
 
 
 def _listed(options: Mapping[str, Any], *first: str) -> str:
@@ -144,7 +145,7 @@ def _tested(analysis: Analysis, level: Level, told: Mapping[str, Any] | None) ->
     asked += ", jointly" if settings["omnibus"] else ""
     sentences = [
         f"{subject} were tested for change ({asked}) under the design {settings['formula']}, "
-        f"using {test}{_listed(options)}.".replace(") (", "; "),
+        f"using {test}{_listed(options)}.",
         _SUBJECTS.get(settings["subjects"], ""),
         "Technical replicates counted as one observation." if settings["technical_replicates"] else "",
     ]

@@ -19,18 +19,29 @@ _MOST_ROWS = 130_000
 _MOST_BYTES = 6_000_000
 _LONGEST_TEXT = 300
 _SCALE = 1000
-_NONE = 10**12
+_NONE = 2**31 - 1
 
 
 def packed_rows(levels: list[Level]) -> str:
     """Base64 text. Where not all rows fit, each comparison keeps those with the smallest p-values."""
     budget = _MOST_ROWS
     while True:
-        text = json.dumps(_contents(levels, budget), separators=(",", ":"))
-        packed = base64.b64encode(gzip.compress(text.encode(), 1, mtime=0))
+        packed = base64.b64encode(gzip.compress(_encoded(_contents(levels, budget)), 1, mtime=0))
         if len(packed) <= _MOST_BYTES or budget < 100:
             return packed.decode()
         budget = int(0.9 * budget * _MOST_BYTES / len(packed))
+
+
+def _encoded(contents: dict[str, Any]) -> bytes:
+    """A line of JSON, then its arrays as little-endian int32. In the JSON each is ``{"at": [start, end]}``."""
+    numbers = bytearray()
+
+    def place(array: Ints) -> dict[str, list[int]]:
+        start = len(numbers) // 4
+        numbers.extend(array.astype("<i4").tobytes())
+        return {"at": [start, len(numbers) // 4]}
+
+    return json.dumps(contents, separators=(",", ":"), default=place).encode() + b"\n" + numbers
 
 
 def _contents(levels: list[Level], budget: int) -> dict[str, Any]:
@@ -56,7 +67,7 @@ def _contents(levels: list[Level], budget: int) -> dict[str, Any]:
         places = np.split(codes, np.cumsum([len(rows) for rows in kept])[:-1])
         for comparison, rows, place in zip(level.comparisons, kept, places, strict=True):
             label = f"{level.noun.capitalize()}s: {comparison.name}".rstrip(": ")
-            views.append({"label": label, "level": number, "row": place.tolist(), **_view(comparison, rows)})
+            views.append({"label": label, "level": number, "row": place, **_view(comparison, rows)})
     statuses = ["" if name == "ok" else name.replace("_", " ") for name in STATUSES]
     return {"levels": described, "views": views, "statuses": statuses, "scale": _SCALE, "none": _NONE}
 
@@ -67,9 +78,9 @@ def _texts(column: pd.Series) -> list[str]:
 
 
 def _view(comparison: Comparison, rows: Ints) -> dict[str, Any]:
-    def whole(values: Floats) -> list[int]:
+    def whole(values: Floats) -> Ints:
         values = np.clip(np.rint(values[rows]), 1 - _NONE, _NONE - 1)
-        return np.nan_to_num(values, nan=_NONE).astype(np.int64).tolist()
+        return np.nan_to_num(values, nan=_NONE).astype(np.int64)
 
     table = comparison.table
     sizes = [name for name in ("log2fc", "ci_low", "ci_high") if name in table]
@@ -81,7 +92,7 @@ def _view(comparison: Comparison, rows: Ints) -> dict[str, Any]:
             for name in ("p_value", "q_value")
         },
         **{name: whole(comparison.column(name)) for name in ("n_observed_1", "n_observed_2")},
-        "status": pd.Index(list(STATUSES)).get_indexer(table["status"].iloc[rows]).tolist(),
-        "changed": comparison.changed[rows].astype(int).tolist(),
-        "on_gaps": comparison.on_gaps[rows].astype(int).tolist(),
+        "status": pd.Index(list(STATUSES)).get_indexer(table["status"].iloc[rows]),
+        "changed": comparison.changed[rows],
+        "on_gaps": comparison.on_gaps[rows],
     }

@@ -11,6 +11,7 @@ from protmiss.plots.comparisons import Comparison
 from protmiss.report.analysis import Analysis, Level
 
 _MOST_POINTS = 6
+_MOST_NAMED = 5
 _MOSTLY = 2 / 3
 
 
@@ -67,7 +68,7 @@ def _gaps(analysis: Analysis) -> Finding:
     missing, random = analysis.missing, analysis.random_share
     if not missing.any():
         return Finding("Missing values", "No value is missing, so there is nothing to estimate or to fill.")
-    text = f"Missing: {percent(missing.mean())} of all values"
+    text = f"{percent(missing.mean()).capitalize()} of the values are missing"
     if percent(missing.min()) != percent(missing.max()):
         text += f", from {percent(missing.min())} to {percent(missing.max())} in a sample"
     text += "."
@@ -95,24 +96,31 @@ def _samples(analysis: Analysis) -> Finding:
 
 
 def _changes(analysis: Analysis, level: Level) -> Finding:
-    topic, lead = f"{level.noun.capitalize()} changes", f"At a false discovery rate of {analysis.rate}"
+    topic, bar = f"{level.noun.capitalize()} changes", f"at a false discovery rate of {analysis.rate}"
     if threshold := level.settings.get("min_log2fc"):
-        lead += f", for a log2 change beyond {threshold:g}"
-    points = [_tally(comparison, level.noun) for comparison in level.comparisons]
-    if len(points) == 1:
-        return Finding(topic, f"{lead}, {points[0]}")
-    return Finding(topic, f"{lead}, in each of {len(points):,} comparisons:", _few(points, "comparisons"))
+        bar = f"by more than {threshold:g} log2 units, {bar}"
+    if len(level.comparisons) > 1:
+        points = [_tally(comparison, level.noun, "") for comparison in level.comparisons]
+        lead = f"{level.noun.capitalize()}s that changed {bar}, in {len(points):,} comparisons:"
+        return Finding(topic, lead, _few(points, "comparisons"))
+    comparison = level.comparisons[0]
+    text = _tally(comparison, level.noun, f" changed {bar}")
+    if level is analysis.levels[0] and (hits := np.flatnonzero(comparison.changed)).size:
+        top = hits[np.argsort(comparison.column("p_value")[hits], kind="stable")[:_MOST_NAMED]]
+        names = (name if len(name) <= 40 else f"{name[:39]}…" for name in comparison.labels(top))
+        text += f" Clearest: {', '.join(dict.fromkeys(names))}."
+    return Finding(topic, text)
 
 
-def _tally(comparison: Comparison, noun: str) -> str:
+def _tally(comparison: Comparison, noun: str, verb: str) -> str:
     tested, hits, up, down, on_gaps = counts(comparison)
-    name = f"{comparison.name}: " if comparison.name else ""
-    if not hits:
-        return f"{name}no change among {counted(tested, noun)} tested."
-    text = f"{name}{hits:,} of {counted(tested, noun)} changed"
+    text = f"{comparison.name}: " if comparison.name else ""
+    text += f"{f'{hits:,}' if hits else 'none'} of {counted(tested, f'tested {noun}')}{verb}"
     if up or down:
         text += f" ({up:,} up, {down:,} down)"
-    return f"{text}; {f'{on_gaps:,}' if on_gaps else 'none'} of them rest{'s' * (on_gaps < 2)} on gaps."
+    if hits:
+        text += f"; {f'{on_gaps:,}' if on_gaps else 'none'} of them rest{'s' * (on_gaps < 2)} on gaps"
+    return f"{text}."
 
 
 def counts(comparison: Comparison) -> list[int]:

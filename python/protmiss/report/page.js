@@ -5,7 +5,11 @@
   const byId = (id) => document.getElementById(id);
   const packed = Uint8Array.from(atob(byId("rows").textContent), (c) => c.charCodeAt(0));
   const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("gzip"));
-  const { levels, views, statuses, scale, none } = await new Response(stream).json();
+  const bytes = new Uint8Array(await new Response(stream).arrayBuffer());
+  const lineEnd = bytes.indexOf(10);
+  const numbers = new Int32Array(bytes.slice(lineEnd + 1).buffer);
+  const revived = (_, value) => (Array.isArray(value?.at) ? Array.from(numbers.subarray(...value.at)) : value);
+  const { levels, views, statuses, scale, none } = JSON.parse(new TextDecoder().decode(bytes.subarray(0, lineEnd)), revived);
 
   const decimal = (x) => (x === none ? "" : (x / scale).toFixed(2).replace("-", "−"));
   const whole = (x) => (x === none ? "" : x.toLocaleString("en"));

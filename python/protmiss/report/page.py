@@ -139,7 +139,7 @@ def _tiles(analysis: Analysis) -> list[tuple[str, str]]:
         tiles.append((f"{1 - analysis.random_share:.0%}", "of gaps too low to detect"))
     for level in analysis.levels[:1]:
         changed = {name for c in level.comparisons for name in c.table.index[c.changed]}
-        where = " in some comparison" if len(level.comparisons) > 1 else f" at {analysis.rate} FDR"
+        where = " in some comparison" if len(level.comparisons) > 1 else f", {analysis.rate} FDR"
         tiles.append((f"{len(changed):,}", f"{level.noun}s changed{where}"))
     return tiles
 
@@ -153,7 +153,7 @@ def _sample_grid(analysis: Analysis) -> _Grid:
         shares = analysis.diagnosis.samples["pi_mcar"]
         columns["Gaps at random"] = ["" if np.isnan(share) else f"{share:.0%}" for share in shares]
     if (shifts := _samples.shifts(data)) is not None:
-        columns["Loading, log2"] = [f"{shift:+.2f}" for shift in shifts]
+        columns["Loading, log2"] = [f"{round(shift, 2) + 0.0:+.2f}" for shift in shifts]
     numeric = range(2, len(columns))
     if any(analysis.concerns):
         columns["To check"] = ["; ".join(concerns) for concerns in analysis.concerns]
