@@ -1,7 +1,164 @@
 //! Bindings of `protmiss_core::selection`.
 
+use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
+use protmiss_core::selection::law::Law;
+use protmiss_core::selection::likelihood::Model;
+use protmiss_core::selection::mixture::Mixture;
+use protmiss_core::selection::profile::Tests;
+use protmiss_core::selection::protein::Peptides;
+use protmiss_core::selection::{Loss, loss};
 use pyo3::prelude::*;
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+use crate::arrays::matrix;
+use crate::job::{Job, to_python};
+
+type Vector<'py> = Bound<'py, PyArray1<f64>>;
+type Array<'py> = PyReadonlyArray2<'py, f64>;
+
+#[derive(FromPyObject)]
+struct Curves<'py> {
+    limit: PyReadonlyArray1<'py, f64>,
+    random: PyReadonlyArray1<'py, f64>,
+    width: f64,
+    offset_sd: f64,
+}
+
+impl Curves<'_> {
+    fn loss(&self) -> PyResult<Loss<'_>> {
+        Loss::new(self.limit.as_slice()?, self.random.as_slice()?, self.width, self.offset_sd).map_err(to_python)
+    }
+}
+
+#[derive(FromPyObject)]
+struct Rows<'py> {
+    values: Array<'py>,
+    expected: Option<Array<'py>>,
+    log_prior: Array<'py>,
+    means: Array<'py>,
+    /// One flattened matrix a row.
+    matrices: Array<'py>,
+    noise: Option<Array<'py>>,
+    freedom: f64,
+    curves: Option<Curves<'py>>,
+    conditions: Vec<Vec<usize>>,
+    portable: bool,
+}
+
+impl Rows<'_> {
+    fn mixture(&self) -> PyResult<Mixture<'_>> {
+        let (means, matrices) = (matrix(&self.means)?, matrix(&self.matrices)?);
+        let noise = self.noise.as_ref().map(matrix).transpose()?;
+        let count = means.rows().min(matrices.rows()).min(noise.map_or(usize::MAX, |noise| noise.rows()));
+        let laws = (0..count).map(|k| Law::new(means.row(k), matrices.row(k), noise.map(|noise| noise.row(k))));
+        Ok(Mixture {
+            values: matrix(&self.values)?,
+            expected: self.expected.as_ref().map(matrix).transpose()?,
+            log_prior: matrix(&self.log_prior)?,
+            laws: laws.collect::<Result<_, _>>().map_err(to_python)?,
+            freedom: self.freedom,
+            loss: self.curves.as_ref().map(Curves::loss).transpose()?,
+            conditions: &self.conditions,
+            portable: self.portable,
+        })
+    }
+}
+
+#[derive(FromPyObject)]
+struct Layout<'py> {
+    effects: Array<'py>,
+    leverage: Vec<f64>,
+    blocks: Vec<usize>,
+    block_penalty: f64,
+    contrasts: Array<'py>,
+    joint: bool,
+    threshold: f64,
+}
+
+#[pyfunction]
+fn loss_evidence<'py>(
+    values: Array<'py>,
+    variance: PyReadonlyArray1<'py, f64>,
+    conditions: Vec<Vec<usize>>,
+    jumps: Vec<(f64, f64)>,
+    curves: Curves<'py>,
+    job: Job,
+) -> PyResult<(f64, Vector<'py>, Vector<'py>)> {
+    let (py, model) = (values.py(), curves.loss()?);
+    let (values, variance) = (matrix(&values)?, variance.as_slice()?);
+    let table = loss::Table { values, variance, conditions: &conditions, jumps: &jumps };
+    let found = job.run(py, |control| loss::evidence(&table, &model, control))?;
+    Ok((found.log_likelihood, PyArray1::from_vec(py, found.gradient), PyArray1::from_vec(py, found.information)))
+}
+
+#[pyfunction]
+fn mixture_sums<'py>(rows: Rows<'py>, probes: Option<Array<'py>>, job: Job) -> PyResult<[Vector<'py>; 2]> {
+    let (py, mixture, probes) = (rows.values.py(), rows.mixture()?, probes.as_ref().map(matrix).transpose()?);
+    let sums = job.run(py, |control| mixture.sums(probes, control))?;
+    Ok([sums.shares, sums.moments].map(|sums| PyArray1::from_vec(py, sums)))
+}
+
+#[pyfunction]
+fn mixture_posterior<'py>(rows: Rows<'py>, job: Job) -> PyResult<[Vector<'py>; 3]> {
+    let (py, mixture) = (rows.values.py(), rows.mixture()?);
+    let gaps = job.run(py, |control| mixture.posterior(control))?;
+    Ok([gaps.mean, gaps.sd, gaps.random].map(|gaps| PyArray1::from_vec(py, gaps)))
+}
+
+#[pyfunction]
+fn mixture_draw<'py>(rows: Rows<'py>, seed: u64, job: Job) -> PyResult<Vector<'py>> {
+    let (py, mixture) = (rows.values.py(), rows.mixture()?);
+    Ok(PyArray1::from_vec(py, job.run(py, |control| mixture.draw(seed, control))?))
+}
+
+#[pyfunction]
+fn profile_tests<'py>(
+    values: Array<'py>,
+    weights: Option<Array<'py>>,
+    rows: Vec<usize>,
+    settings: Array<'py>,
+    layout: Layout<'py>,
+    curves: Curves<'py>,
+    job: Job,
+) -> PyResult<Vector<'py>> {
+    let tests = Tests {
+        model: Model {
+            effects: matrix(&layout.effects)?,
+            leverage: &layout.leverage,
+            blocks: &layout.blocks,
+            block_penalty: layout.block_penalty,
+            loss: curves.loss()?,
+        },
+        values: matrix(&values)?,
+        weights: weights.as_ref().map(matrix).transpose()?,
+        rows: &rows,
+        settings: matrix(&settings)?,
+        contrasts: matrix(&layout.contrasts)?,
+        joint: layout.joint,
+        threshold: layout.threshold,
+    };
+    Ok(PyArray1::from_vec(values.py(), job.run(values.py(), |control| tests.run(control))?))
+}
+
+#[pyfunction]
+fn protein_abundances<'py>(
+    values: Array<'py>,
+    members: Vec<Vec<usize>>,
+    prior_variance: PyReadonlyArray1<'py, f64>,
+    prior_freedom: f64,
+    curves: Curves<'py>,
+    job: Job,
+) -> PyResult<[Vector<'py>; 3]> {
+    let (py, prior_variance, loss) = (values.py(), prior_variance.as_slice()?, curves.loss()?);
+    let peptides = Peptides { values: matrix(&values)?, members: &members, prior_variance, prior_freedom, loss };
+    let found = job.run(py, |control| peptides.abundances(control))?;
+    Ok([found.abundance, found.variance, found.residuals.into_flattened()].map(|x| PyArray1::from_vec(py, x)))
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(loss_evidence, module)?)?;
+    module.add_function(wrap_pyfunction!(mixture_sums, module)?)?;
+    module.add_function(wrap_pyfunction!(mixture_posterior, module)?)?;
+    module.add_function(wrap_pyfunction!(mixture_draw, module)?)?;
+    module.add_function(wrap_pyfunction!(profile_tests, module)?)?;
+    module.add_function(wrap_pyfunction!(protein_abundances, module)?)
 }

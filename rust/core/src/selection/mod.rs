@@ -1,1 +1,17 @@
 //! Kernels of the selection model.
+//!
+//! A value y in sample j of row i is seen with probability (1 - rho_j) Phi((y - c_j - u_i) / tau),
+//! where u_i ~ N(0, s^2) is the row's own offset. [`Loss`] holds rho, c, tau and s.
+
+pub mod detection;
+pub mod law;
+pub mod likelihood;
+pub mod loss;
+pub mod mixture;
+pub mod normal;
+pub mod profile;
+pub mod propagation;
+pub mod protein;
+mod vector;
+
+pub use detection::Loss;
