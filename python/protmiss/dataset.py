@@ -33,7 +33,7 @@ class Dataset:
     Parameters
     ----------
     values
-        A DataFrame or a two-dimensional array. It is copied.
+        A DataFrame or a two-dimensional array.
     design
         A DataFrame indexed by sample (or with a ``sample`` column) with ``condition`` and,
         optionally, ``subject``, ``batch`` and covariates; or each sample's condition, as a list in
@@ -45,6 +45,8 @@ class Dataset:
         Standard errors of the values, as `aggregate` gives for proteins.
     history
         The steps that led to this table.
+    copy
+        False takes over C-ordered float64 values without a copy; do not write to them afterwards.
 
     Examples
     --------
@@ -63,10 +65,11 @@ class Dataset:
         *,
         se: Any = None,
         history: Iterable[Step] = (),
+        copy: bool = True,
     ) -> None:
         frame = _as_frame(values)
         self._index, self._columns = frame.index.copy(), frame.columns.copy()
-        self._array = _intensities(frame)
+        self._array = _intensities(frame, copy)
         self._design = _design(design, self._columns, labelled=isinstance(values, pd.DataFrame))
         if design is not None and not isinstance(values, pd.DataFrame):
             self._columns = self._design.index
@@ -263,9 +266,9 @@ def _check_unique(index: pd.Index, columns: pd.Index) -> None:
             raise InputError(f"{what} are repeated ({repeated}); make each one unique")
 
 
-def _numbers(frame: pd.DataFrame) -> Floats:
+def _numbers(frame: pd.DataFrame, copy: bool = True) -> Floats:
     if all(isinstance(dtype, np.dtype) and dtype.kind in "fiu" for dtype in frame.dtypes):
-        return np.array(frame.to_numpy(), dtype=np.float64, order="C")
+        return frame.to_numpy().astype(np.float64, order="C", copy=copy).view()
     array = np.empty(frame.shape)
     for j, (name, column) in enumerate(frame.items()):
         try:
@@ -279,9 +282,9 @@ def _numbers(frame: pd.DataFrame) -> Floats:
     return array
 
 
-def _intensities(frame: pd.DataFrame) -> Floats:
+def _intensities(frame: pd.DataFrame, copy: bool) -> Floats:
     _check_unique(frame.index, frame.columns)
-    array = _numbers(frame)
+    array = _numbers(frame, copy)
     largest = max(np.fmax.reduce(array, axis=None), -np.fmin.reduce(array, axis=None))
     if largest > _LARGEST_VALUE:
         i, j = np.argwhere(np.abs(array) > _LARGEST_VALUE)[0]

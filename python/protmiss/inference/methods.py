@@ -5,9 +5,15 @@ from __future__ import annotations
 from protmiss.inference.contract import Method
 from protmiss.inference.presence import combined, fisher
 from protmiss.inference.rubin import rubin
+from protmiss.inference.selection import selection
 from protmiss.inference.student import moderated_t, plain_t
 
 METHODS: dict[str, Method] = {
+    "selection": Method(
+        selection,
+        "likelihood of the observed values and of the gaps, with nothing imputed",
+        pools_peptides=True,
+    ),
     "moderated_t": Method(
         moderated_t,
         "linear model on the observed values, with variances moderated across rows",
@@ -26,5 +32,5 @@ METHODS: dict[str, Method] = {
     ),
     "fisher": Method(fisher, "Fisher's exact test on presence alone", needs_freedom=False),
 }
-DEFAULT = "moderated_t"
+DEFAULT = "selection"
 DEFAULT_FOR_IMPUTATION = "rubin"

@@ -113,7 +113,6 @@ fn mixture_draw<'py>(rows: Rows<'py>, seed: u64, job: Job) -> PyResult<Vector<'p
 #[pyfunction]
 fn profile_tests<'py>(
     values: Array<'py>,
-    weights: Option<Array<'py>>,
     rows: Vec<usize>,
     settings: Array<'py>,
     layout: Layout<'py>,
@@ -129,7 +128,6 @@ fn profile_tests<'py>(
             loss: curves.loss()?,
         },
         values: matrix(&values)?,
-        weights: weights.as_ref().map(matrix).transpose()?,
         rows: &rows,
         settings: matrix(&settings)?,
         contrasts: matrix(&layout.contrasts)?,

@@ -27,13 +27,12 @@ pub struct Model<'a> {
     pub loss: Loss<'a>,
 }
 
-/// A row, with its variance prior as a sum of squares.
+/// A row, with its moderated variance.
 #[derive(Clone, Copy)]
 pub struct Row<'a> {
     pub y: &'a [f64],
-    pub weights: &'a [f64],
-    pub prior_squares: f64,
     pub variance: f64,
+    pub freedom: f64,
     /// Twice the power of the sum of squares in the likelihood.
     pub power: f64,
 }
@@ -68,7 +67,10 @@ pub struct Solver<'a> {
     levels: usize,
     mean: f64,
     gaps: f64,
-    steepness: Vec<f64>,
+    steepness: f64,
+    /// The least residual sum of squares, and the present one.
+    least_squares: f64,
+    squares: f64,
     // What `evaluate` leaves for `direction`.
     cells: Vec<Cell>,
     precision: f64,
@@ -89,7 +91,6 @@ impl<'a> Solver<'a> {
     pub fn new(model: &'a Model<'a>, row: Row<'a>) -> Self {
         let seen = row.y.iter().filter(|y| !y.is_nan());
         let count = seen.clone().count();
-        let steepness = |w: &f64| (model.loss.width.powi(2) + row.variance / w).sqrt().recip();
         Self {
             model,
             row,
@@ -97,9 +98,11 @@ impl<'a> Solver<'a> {
             levels: model.blocks.iter().max().map_or(0, |last| last + 1),
             mean: seen.sum::<f64>() / count as f64,
             gaps: (row.y.len() - count) as f64,
-            steepness: row.weights.iter().map(steepness).collect(),
+            steepness: (model.loss.width.powi(2) + row.variance).sqrt().recip(),
+            least_squares: 0.0,
+            squares: 0.0,
             cells: vec![Cell::default(); row.y.len()],
-            precision: row.variance.recip(),
+            precision: 0.0,
             offset_term: Cell { bend: 1.0, ..Cell::default() },
             height: 0.0,
             stranded: false,
@@ -120,7 +123,7 @@ impl<'a> Solver<'a> {
         let offset_precision = loss.offset_sd.powi(-2);
         let mut log = -0.5 * u * u * offset_precision;
         let mut by_offset = Cell { slope: -u * offset_precision, bend: offset_precision, cross: 0.0 };
-        let mut squares = row.prior_squares + model.block_penalty * dot(levels, levels);
+        let mut squares = model.block_penalty * dot(levels, levels);
         let (steepness, mut height) = (loss.width.recip(), 0.0);
         self.stranded = false;
         for (j, cell) in self.cells.iter_mut().enumerate() {
@@ -129,7 +132,7 @@ impl<'a> Solver<'a> {
             height += self.mean + fitted - loss.limit[j];
             let mut term;
             if row.y[j].is_nan() {
-                term = loss.gap(j, self.mean + fitted - loss.limit[j] - u, self.steepness[j]);
+                term = loss.gap(j, self.mean + fitted - loss.limit[j] - u, self.steepness);
                 self.stranded |= term.bend < 0.0;
                 term.bend = term.bend.max(0.0);
                 let prior = model.leverage[j] / ABSENT_SD.powi(2);
@@ -138,20 +141,22 @@ impl<'a> Solver<'a> {
             } else {
                 term = loss.seen(row.y[j] - loss.limit[j] - u, steepness);
                 let residual = row.y[j] - self.mean - fitted;
-                squares += row.weights[j] * residual * residual;
-                *cell = Cell { slope: row.weights[j] * residual, bend: row.weights[j], cross: 0.0 };
+                squares += residual * residual;
+                *cell = Cell { slope: residual, bend: 1.0, cross: 0.0 };
             }
             log += term.log;
             by_offset.slope -= term.slope;
             by_offset.bend += term.bend;
         }
-        self.precision = row.power / squares;
+        let excess = (squares - self.least_squares).max(0.0) / (row.freedom * row.variance);
+        self.squares = squares;
+        self.precision = row.power / (row.freedom * row.variance * (1.0 + excess));
         for (cell, _) in self.cells.iter_mut().zip(row.y).filter(|(_, y)| !y.is_nan()) {
             cell.slope *= self.precision;
             cell.bend *= self.precision;
         }
         (self.offset_term, self.height) = (by_offset, height / row.y.len() as f64);
-        log - 0.5 * row.power * (squares / (row.variance * row.power)).ln()
+        log - 0.5 * row.power * excess.ln_1p()
     }
 
     /// Sets `step` to the Newton step from `unknowns`, and returns the gain that it promises.
@@ -261,17 +266,20 @@ impl<'a> Solver<'a> {
     /// The overall maximum, from least squares with whatever that leaves open set under the limit.
     pub fn fit(&mut self) -> Option<Point> {
         let (row, loss) = (self.row, self.model.loss);
+        self.precision = row.variance.recip().max(1e5); // so that the priors settle nothing else
         for (j, cell) in self.cells.iter_mut().enumerate() {
             let (target, bend) = if row.y[j].is_nan() {
                 let low = (loss.limit[j] - loss.width - self.mean).min(-1.0);
                 (low, self.model.leverage[j] / ABSENT_SD.powi(2))
             } else {
-                (row.y[j] - self.mean, row.weights[j] * self.precision)
+                (row.y[j] - self.mean, self.precision)
             };
             *cell = Cell { slope: bend * target, bend, cross: 0.0 };
         }
         self.direction(&vec![0.0; self.offset + 1 + self.levels], None)?;
         let mut point = Point { unknowns: self.step.clone(), log: 0.0 };
+        self.evaluate(&point.unknowns);
+        self.least_squares = self.squares;
         self.maximise(&mut point, None)?;
         Some(point)
     }

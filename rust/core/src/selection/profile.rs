@@ -15,10 +15,9 @@ const MOST_TRIES: usize = 25;
 pub struct Tests<'a> {
     pub model: Model<'a>,
     pub values: Matrix<'a>,
-    pub weights: Option<Matrix<'a>>,
     /// The rows to test.
     pub rows: &'a [usize],
-    /// For each of them: the prior's sum of squares, the moderated variance, twice the likelihood's
+    /// For each of them: the moderated variance, its degrees of freedom, twice the likelihood's
     /// power, and the likelihood ratio at the ends of its interval.
     pub settings: Matrix<'a>,
     /// Contrasts x coefficients.
@@ -89,22 +88,19 @@ impl Tests<'_> {
             && [0, p].contains(&model.blocks.len())
             && self.contrasts.cols() == model.effects.cols()
             && (self.settings.rows(), self.settings.cols()) == (self.rows.len(), 4)
-            && self.weights.is_none_or(|w| (w.rows(), w.cols()) == (self.values.rows(), p))
             && self.rows.iter().all(|&i| i < self.values.rows());
         require(shaped && self.contrasts.rows() > 0, "the design does not fit the table")?;
         let padded = |k| self.contrasts.row(k).iter().copied().chain([0.0]);
         let contrasts: Vec<f64> = (0..self.contrasts.rows()).flat_map(padded).collect();
         let tests = contrasts.chunks(if self.joint { contrasts.len() } else { model.effects.cols() + 1 });
-        let ones = vec![1.0; p];
         let work = |range: std::ops::Range<usize>| {
             let mut results = Vec::with_capacity(range.len() * tests.len() * COLUMNS);
             for k in range {
                 let (i, settings) = (self.rows[k], self.settings.row(k));
                 let row = Row {
                     y: self.values.row(i),
-                    weights: self.weights.map_or(&ones[..], |weights| weights.row(i)),
-                    prior_squares: settings[0],
-                    variance: settings[1],
+                    variance: settings[0],
+                    freedom: settings[1],
                     power: settings[2],
                 };
                 let mut solver = Solver::new(model, row);

@@ -1,0 +1,84 @@
+"""The likelihood-ratio test of a contrast in rows that have gaps.
+
+The ratio L is reported as the F (or squared t) that would give it in a complete row:
+``L = power * log(1 + rank * F / df)``. With Bartlett's choice of `power`, L is close to chi-square,
+which is also the scale of what the gaps add to it. So a row whose gaps say nothing gets exactly the
+moderated t, and one whose evidence is all gaps gets the usual likelihood-ratio test.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from protmiss import runtime
+from protmiss._native import selection as native
+from protmiss.dataset import Floats, Ints
+from protmiss.linear import Design
+from protmiss.selection.curves import Curves
+
+_MOST_DF = 1e6
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A design over units, as the kernel reads it."""
+
+    effects: Floats
+    leverage: list[float]
+    blocks: list[int]
+    block_penalty: float
+    contrasts: Floats
+    joint: bool
+    threshold: float
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """Rows x tests. `near` and `far` are the F ratios against the two edges of the null hypothesis."""
+
+    estimate: Floats
+    low: Floats
+    high: Floats
+    near: Floats
+    far: Floats
+
+
+def profile_rows(
+    values: Floats,
+    rows: Ints,
+    variance: Floats,
+    df: Floats,
+    design: Design,
+    curves: Curves,
+    *,
+    correlation: float | None,
+    threshold: float,
+    confidence: float,
+) -> Profiles:
+    """Test `rows` of features x units, given their moderated `variance` and its `df`.
+
+    `correlation` is that of the units of a random subject.
+    """
+    effects = np.ascontiguousarray(design.effects[design.leaders])
+    contrasts = np.array([contrast.vector[: effects.shape[1]] for contrast in design.contrasts])
+    leverage = np.square(np.linalg.qr(effects)[0]).sum(axis=1)
+    blocks, penalty = [], 0.0
+    if design.blocks is not None and (design.paired or correlation):
+        blocks = design.blocks[design.leaders].tolist()
+        penalty = (1 - correlation) / correlation if correlation else 0.0
+        leverage = np.maximum(leverage, 1 / len(leverage))
+    layout = Layout(effects, leverage.tolist(), blocks, penalty, contrasts, design.joint, threshold)
+
+    rank = len(contrasts) if design.joint else 1
+    df = np.minimum(df, _MOST_DF)
+    power = np.maximum(df + rank / 2 - 1, df / 2)
+    levels, which = np.unique(df, return_inverse=True)
+    cut = power * np.log1p(special.stdtrit(levels, (1 + confidence) / 2)[which] ** 2 / df)
+    settings = np.column_stack([variance, df, power, cut])
+    found = native.profile_tests(values, rows.tolist(), settings, layout, curves, runtime.job("Testing"))
+    estimate, low, high, *ratios = found.reshape(len(rows), len(contrasts) // rank, 5).transpose(2, 0, 1)
+    near, far = (df[:, None] / rank * np.expm1(np.minimum(r / power[:, None], 600)) for r in ratios)
+    return Profiles(estimate, low, high, near, far)

@@ -1,0 +1,20 @@
+"""The parameters of the loss model, as the kernels read them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from protmiss.dataset import Floats
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Value y of row i is seen in sample j with chance (1 - random[j]) Phi((y - limit[j] - u[i]) / width).
+
+    The offsets u are normal about 0 with standard deviation `offset_sd`.
+    """
+
+    limit: Floats
+    random: Floats
+    width: float
+    offset_sd: float

@@ -1,0 +1,65 @@
+"""Protein abundances and their standard errors, from the peptides' values and gaps."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from protmiss import runtime
+from protmiss._native import selection as native
+from protmiss.dataset import Dataset, Floats, Ints
+from protmiss.errors import collect_warnings, warn
+from protmiss.linear import fit_prior
+from protmiss.selection.curves import Curves
+from protmiss.selection.model import fit_loss
+from protmiss.selection.survey import USUAL_VARIANCE, Census, Spread, conditions_of, members
+
+_PILOT_CELLS = 300_000
+_PILOT_PROTEINS = (100, 1000)
+_PRIOR_DF = (4.0, 30.0)
+_LEAST_VARIANCE = 1e-6
+
+
+def protein_abundances(data: Dataset, proteins: Ints) -> tuple[Floats, Floats]:
+    """Proteins x samples: abundances, NaN where no peptide was seen, and their standard errors."""
+    curves, conditions = fit_loss(data).curves, conditions_of(data)
+    census = Census.of(data.array, conditions)
+    has_value = (~np.isnan(census.mean)).tolist()
+    groups = [[i for i in rows if has_value[i]] for rows in members(proteins)]
+    seen = np.array([bool(rows) for rows in groups])
+    groups = [rows for rows in groups if rows]
+    variance, df = _peptide_prior(data.array, groups, census, conditions, curves)
+    job = runtime.job("Aggregating")
+    found = native.protein_abundances(data.array, groups, variance, df, curves, job)
+    abundance, se = np.full((2, len(seen), data.shape[1]), np.nan)
+    abundance[seen], se[seen] = found[0].reshape(len(groups), -1), np.sqrt(found[1]).reshape(len(groups), -1)
+    se[np.isnan(abundance)] = np.nan
+    return abundance, se
+
+
+def _peptide_prior(
+    values: Floats, groups: list[list[int]], census: Census, conditions: Ints, curves: Curves
+) -> tuple[Floats, float]:
+    """The prior on each peptide's variance about its protein, learnt from a pilot fit of some proteins."""
+    rows = census.representatives(2000)
+    rough = float(np.median(Spread.of(values[rows], conditions).variance)) or USUAL_VARIANCE
+    variance = np.full(len(values), rough)
+    pilot = sorted((rows for rows in groups if len(rows) > 1), key=lambda rows: census.mean[rows].mean())
+    if not pilot:
+        warn("no protein has two peptides, so standard errors reflect the variance between samples alone")
+        return variance, _PRIOR_DF[0]
+    cells = values.shape[1] * sum(map(len, pilot))
+    step = -(-len(pilot) // int(np.clip(len(pilot) * _PILOT_CELLS // cells, *_PILOT_PROTEINS)))
+    pilot = pilot[step // 2 :: step]
+    peptides = np.concatenate(pilot)
+    df = _PRIOR_DF[0]
+    for _ in range(2):
+        job = runtime.job("Learning the peptides' variance")
+        squares, freedom = np.zeros((2, len(values)))
+        found = native.protein_abundances(values, pilot, variance, df, curves, job)[2]
+        squares[peptides], freedom[peptides] = found.reshape(-1, 2).T
+        freedom = np.where(freedom > 0.5, freedom.round(1), 0.0)
+        with collect_warnings():  # too few peptides to learn from leave the rough variance standing
+            prior = fit_prior(squares / np.maximum(freedom, 0.5), freedom, census.mean)
+        variance = np.maximum(np.nan_to_num(prior.variance, nan=rough), _LEAST_VARIANCE)
+        df = float(np.clip(prior.df[0], *_PRIOR_DF))
+    return variance, df
