@@ -14,17 +14,19 @@ from protmiss.dataset import Dataset, as_dataset
 from protmiss.diagnosis.baselines import karpievitch, logit, patra_sen, probit
 from protmiss.diagnosis.contract import NO_GAPS, NO_VALUES, OK, Estimate
 from protmiss.diagnosis.result import Diagnosis
+from protmiss.diagnosis.selection import selection
 from protmiss.diagnosis.weibull import weibull
 from protmiss.errors import InputError, listing, warn
 
 METHODS: dict[str, Callable[..., Estimate]] = {
+    "selection": selection,
     "weibull": weibull,
     "logit": logit,
     "probit": probit,
     "karpievitch": karpievitch,
     "patra_sen": patra_sen,
 }
-DEFAULT = "weibull"
+DEFAULT = "selection"
 
 
 def diagnose(

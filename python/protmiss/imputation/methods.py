@@ -6,12 +6,21 @@ from protmiss.imputation.mixtures import hybrid, mi
 from protmiss.imputation.mle import mle
 from protmiss.imputation.nearest import knn, sample_knn, seq_knn, slsa
 from protmiss.imputation.pa import pa
+from protmiss.imputation.selection import selection
 
-DEFAULT = "mi"
+DEFAULT = "selection"
 
 _PAPER = "Giai Gianetto et al. 2020"
 
 IMPUTERS = (
+    Imputer(
+        "selection",
+        selection,
+        family="mixed",
+        mechanism="both",
+        assumption="values are lost at random or along each sample's detection curve",
+        cost="n p",
+    ),
     Imputer(
         "mi",
         mi,

@@ -24,7 +24,9 @@ def selection(problem: Problem, *, trend: bool = True, robust: bool = False) -> 
     fits = fit_rows(data.array, design)
     strata, details = moderate(_with_precision(fits, data), trend=trend, robust=robust)
     count = fits.estimate.shape[1]
-    tests = [judge(problem, fits.estimate[:, i], error_variance(fits, strata, i), fits.rank) for i in range(count)]
+    tests = [
+        judge(problem, fits.estimate[:, i], error_variance(fits, strata, i), fits.rank) for i in range(count)
+    ]
 
     if len(design.leaders) < len(design.units):
         data = Dataset(design.collapse(data.array), data.design["condition"].iloc[design.leaders].tolist())
@@ -36,7 +38,11 @@ def selection(problem: Problem, *, trend: bool = True, robust: bool = False) -> 
     correlation = fits.correlation if len(strata) > 1 else 1.0 if design.blocks is not None else None
     # With random subjects each contrast has its own mix of the two variances, and is fitted alone.
     for together in [range(count)] if len(strata) == 1 else [range(i, i + 1) for i in range(count)]:
-        own = design if design.joint else replace(design, contrasts=design.contrasts[together.start : together.stop])
+        own = (
+            design
+            if design.joint
+            else replace(design, contrasts=design.contrasts[together.start : together.stop])
+        )
         residuals = _row_variance(fits, strata, together.start)
         rows = np.flatnonzero(gappy & (residuals.variance > 0) & (residuals.df > 0))
         variance, df = residuals.variance[rows], residuals.df[rows]
@@ -78,10 +84,14 @@ def _row_variance(fits: RowFits, strata: list[Residuals], test: int) -> Residual
         return strata[0]
     between = fits.between[:, test]
     between = np.where(np.isnan(fits.estimate[:, test]), 1.0, between)
-    return error_variance(replace(fits, unscaled=np.ones((len(between), 1)), between=between[:, None]), strata, 0)
+    return error_variance(
+        replace(fits, unscaled=np.ones((len(between), 1)), between=between[:, None]), strata, 0
+    )
 
 
-def _overwrite(old: Estimates, problem: Problem, rows: Ints, df: Floats, found: Profiles, test: int) -> Estimates:
+def _overwrite(
+    old: Estimates, problem: Problem, rows: Ints, df: Floats, found: Profiles, test: int
+) -> Estimates:
     near, far, estimate = found.near[:, test], found.far[:, test], found.estimate[:, test]
     if problem.design.joint:
         new = {"statistic": near, "p_value": special.fdtrc(len(problem.design.contrasts), df, near)}

@@ -13,6 +13,7 @@ from typing import Any
 from protmiss import options, runtime
 from protmiss._native import inference as native
 from protmiss.dataset import Dataset, Floats, Ints
+from protmiss.selection import protein_abundances
 
 _PAIR_BUDGET = 128 * 128
 _FEWEST_ANCHORS = 48
@@ -29,6 +30,11 @@ class Abundances:
 
 def _summarise(data: Dataset, proteins: Ints, method: str, anchors: int = 0) -> tuple[Floats, int]:
     return native.summarise_proteins(data.array, proteins, method, anchors, runtime.job("Aggregating"))
+
+
+def selection(data: Dataset, proteins: Ints) -> Abundances:
+    """The most likely abundances under the selection model, given the peptides' values and gaps."""
+    return Abundances(*protein_abundances(data, proteins))
 
 
 def total(data: Dataset, proteins: Ints) -> Abundances:
@@ -53,8 +59,9 @@ def maxlfq(data: Dataset, proteins: Ints, *, exact: bool = False) -> Abundances:
 
 
 METHODS: dict[str, Callable[..., Abundances]] = {
+    "selection": selection,
     "maxlfq": maxlfq,
     "median_polish": median_polish,
     "sum": total,
 }
-DEFAULT = "maxlfq"
+DEFAULT = "selection"

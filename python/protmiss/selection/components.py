@@ -73,7 +73,9 @@ class Component:
             return cls(mean, _full(target.times(np.eye(len(mean)))), None)
         directions, sizes, _ = np.linalg.svd(target.loadings, full_matrices=False)
         loadings = directions[:, :RANK] * sizes[:RANK]
-        return cls(mean, loadings, _floored(target.diagonal - np.square(loadings).sum(axis=1), target.diagonal))
+        return cls(
+            mean, loadings, _floored(target.diagonal - np.square(loadings).sum(axis=1), target.diagonal)
+        )
 
     def probe(self) -> Floats:
         """What the E-step multiplies the scatter by: the factors' regression weights and a constant."""

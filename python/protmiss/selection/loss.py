@@ -83,7 +83,9 @@ class _Objective:
         self.means = np.nanmean(self.values, axis=1)
         self.conditions = members(conditions)
         self.jump_counts = _seen_jumps(spread) + _JUMP_PRIOR
-        self.retention = Retention(census.counts[~np.isnan(census.mean)], conditions, self.means, self.variance)
+        self.retention = Retention(
+            census.counts[~np.isnan(census.mean)], conditions, self.means, self.variance
+        )
         self.faint = float(np.quantile(self.means, 0.05))
 
     def start(self) -> _Estimate:
@@ -142,7 +144,9 @@ class _Objective:
         unit = first[2] ** -0.5  # about one standard error
 
         def cost(x: Floats) -> tuple[float, Floats]:
-            log, gradient, _ = self.posterior(start.like(origin + unit * x), random_variance) if x.any() else first
+            log, gradient, _ = (
+                self.posterior(start.like(origin + unit * x), random_variance) if x.any() else first
+            )
             return first[0] - log, -gradient * unit
 
         roots = np.sqrt([LEAST_RANDOM_LOSS, _MOST_RANDOM_LOSS])
@@ -152,14 +156,20 @@ class _Objective:
         )
         bounds = Bounds((low - origin) / unit, (high - origin) / unit)
         settings = {"gtol": 0.03, "ftol": 1e-7, "maxiter": 80, "maxfun": 120, "maxcor": 20}
-        best = minimize(cost, np.zeros(len(origin)), jac=True, method="L-BFGS-B", bounds=bounds, options=settings)
+        best = minimize(
+            cost, np.zeros(len(origin)), jac=True, method="L-BFGS-B", bounds=bounds, options=settings
+        )
         return start.like(origin + unit * best.x)
 
     def free_random_losses(self, common: _Estimate) -> _Estimate:
         """Give each sample its own random loss, as far as the samples differ beyond chance."""
         p = len(common.limit)
         _, gradient, information = self.evidence(common)
-        on_limit, on_random, crossed = information[:p] + _LIMIT_SD**-2, information[p : 2 * p], information[-p:]
+        on_limit, on_random, crossed = (
+            information[:p] + _LIMIT_SD**-2,
+            information[p : 2 * p],
+            information[-p:],
+        )
         precision = np.maximum(on_random - crossed**2 / on_limit, 1.0)
         excess = (gradient[p : 2 * p] - crossed / on_limit * gradient[:p]) / precision
         excess -= np.average(excess, weights=precision)
@@ -176,4 +186,6 @@ def fit_curves(values: Floats, conditions: Ints, census: Census) -> Curves:
     """The curves of a table that has a gap, and a value in every sample."""
     objective = _Objective(values, conditions, census)
     curves = objective.free_random_losses(objective.maximise(objective.start())).curves
-    return Curves(curves.limit + objective.shifts, curves.random, float(curves.width), float(curves.offset_sd))
+    return Curves(
+        curves.limit + objective.shifts, curves.random, float(curves.width), float(curves.offset_sd)
+    )

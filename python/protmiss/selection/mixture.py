@@ -67,7 +67,9 @@ class Table:
         matrices = np.array([part.matrix.ravel() for part in components])
         noise = None if components[0].noise is None else np.array([part.noise for part in components])
         conditions = members(self.conditions)
-        return Rows(self.values, self.expected, log_prior, means, matrices, noise, self.curves, conditions, FREEDOM)
+        return Rows(
+            self.values, self.expected, log_prior, means, matrices, noise, self.curves, conditions, FREEDOM
+        )
 
 
 @dataclass(frozen=True)
@@ -152,7 +154,9 @@ def fit_mixture(table: Table, classes: int, iterations: int | None = None) -> Mi
     if table.conditions.any():
         contrasts = indicators(table.conditions)
         for size, weight in CHANGES:
-            target = shape.plus(overall.level_variance + 0.1, constant).plus(size**2, contrasts - contrasts.mean(axis=0))
+            target = shape.plus(overall.level_variance + 0.1, constant).plus(
+                size**2, contrasts - contrasts.mean(axis=0)
+            )
             fixed.append(target)
             components.append(Component.at(base.mean, target))
             start = np.r_[start, weight]
@@ -175,8 +179,10 @@ def fit_mixture(table: Table, classes: int, iterations: int | None = None) -> Mi
             weights /= weights.sum(axis=1, keepdims=True)
         count = shares.sum(axis=0)[:, None]
         each = (shares.T @ seen + 1) / (count + 2)
-        observed[: len(moments)] = (count * each + PATTERN_PRIOR * each.mean(axis=1, keepdims=True)) / (count + PATTERN_PRIOR)
-        observed[len(moments):] = np.clip(seen.mean(), 0.01, 0.99)
+        observed[: len(moments)] = (count * each + PATTERN_PRIOR * each.mean(axis=1, keepdims=True)) / (
+            count + PATTERN_PRIOR
+        )
+        observed[len(moments) :] = np.clip(seen.mean(), 0.01, 0.99)
         mixture = Mixture(list(components), weights, observed)
         if step < (iterations or ITERATIONS):
             shares, moments = _expect(mixture.rows(table), components)

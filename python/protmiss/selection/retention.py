@@ -57,7 +57,9 @@ class Retention:
                 factors = np.maximum(passes if every else 1 - passes, 1e-300)
                 product = factors.prod(axis=1, keepdims=True)
                 chance = product if every else 1 - product
-                slope = np.where(chance < kept, (product / factors * rises / self.sizes) @ self.groups.T, slope)
+                slope = np.where(
+                    chance < kept, (product / factors * rises / self.sizes) @ self.groups.T, slope
+                )
                 kept = np.minimum(chance, kept)
         return kept[:, 0], slope
 
@@ -70,7 +72,9 @@ class Retention:
         kept, slope = self._kept(np.clip((1 - curves.random) * above, 1e-12, 1 - 1e-12))
         chance = kept.reshape(len(self.level), -1) @ _OFFSET_WEIGHTS + _FLOOR
         slope = slope * np.outer(self.rows / chance, _OFFSET_WEIGHTS).reshape(-1, 1)
-        by_limit = -slope * (1 - curves.random) * np.exp(-0.5 * z * z) / (spread[:, None] * np.sqrt(2 * np.pi))
+        by_limit = (
+            -slope * (1 - curves.random) * np.exp(-0.5 * z * z) / (spread[:, None] * np.sqrt(2 * np.pi))
+        )
         by_width = (by_limit * z).sum(axis=1) @ (curves.width**2 / spread)
         by_sd = by_limit.sum(axis=1) @ offsets
         gradient = np.r_[by_limit.sum(axis=0), -(slope * above).sum(axis=0), by_width, by_sd]

@@ -43,7 +43,9 @@ def sibling_profiles(values: Floats, mean: Floats, sd: Floats, proteins: Ints, c
 
     order = np.argsort(proteins, kind="stable")
     starts = np.flatnonzero(np.diff(proteins[order], prepend=-1))
-    cuts = np.unique(starts[np.searchsorted(starts, np.arange(0, n, block_rows(values) // 4 + 1), "right") - 1])
+    cuts = np.unique(
+        starts[np.searchsorted(starts, np.arange(0, n, block_rows(values) // 4 + 1), "right") - 1]
+    )
     blocks = np.split(order, cuts[1:])
     floor = np.square(_split(profiles[:: -(-n // 10**9)], averaging, conditions)[1]).mean(axis=1)
     floor = float(np.median(floor)) + 1e-6
@@ -58,7 +60,9 @@ def sibling_profiles(values: Floats, mean: Floats, sd: Floats, proteins: Ints, c
         which = np.repeat(np.arange(len(first)), np.diff(first, append=len(rows)))
         for _ in range(ROBUST):
             centre = (np.add.reduceat(weight * own, first) / np.add.reduceat(weight, first))[which]
-            weight = 1 / (np.square(own - centre).mean(axis=1, keepdims=True) + noise[:, None] + floor + doubt[rows])
+            weight = 1 / (
+                np.square(own - centre).mean(axis=1, keepdims=True) + noise[:, None] + floor + doubt[rows]
+            )
         total = np.maximum(np.add.reduceat(weight, first)[which] - weight, 1e-12)
         others = (np.add.reduceat(weight * own, first)[which] - weight * own) / total
         others -= others.mean(axis=1, keepdims=True)

@@ -46,7 +46,9 @@ impl Job {
                         Ok(Ok(result)) => return result.map_err(to_python),
                         Err(RecvTimeoutError::Timeout) => self.poll(control)?,
                         _ => {
-                            return Err(PyRuntimeError::new_err("a protmiss kernel failed; please report it"));
+                            return Err(PyRuntimeError::new_err(
+                                "a protmiss kernel failed; please report it",
+                            ));
                         }
                     }
                 }

@@ -25,7 +25,8 @@ struct Curves<'py> {
 
 impl Curves<'_> {
     fn loss(&self) -> PyResult<Loss<'_>> {
-        Loss::new(self.limit.as_slice()?, self.random.as_slice()?, self.width, self.offset_sd).map_err(to_python)
+        Loss::new(self.limit.as_slice()?, self.random.as_slice()?, self.width, self.offset_sd)
+            .map_err(to_python)
     }
 }
 
@@ -49,7 +50,8 @@ impl Rows<'_> {
         let (means, matrices) = (matrix(&self.means)?, matrix(&self.matrices)?);
         let noise = self.noise.as_ref().map(matrix).transpose()?;
         let count = means.rows().min(matrices.rows()).min(noise.map_or(usize::MAX, |noise| noise.rows()));
-        let laws = (0..count).map(|k| Law::new(means.row(k), matrices.row(k), noise.map(|noise| noise.row(k))));
+        let laws =
+            (0..count).map(|k| Law::new(means.row(k), matrices.row(k), noise.map(|noise| noise.row(k))));
         Ok(Mixture {
             values: matrix(&self.values)?,
             expected: self.expected.as_ref().map(matrix).transpose()?,
@@ -87,7 +89,11 @@ fn loss_evidence<'py>(
     let (values, variance) = (matrix(&values)?, variance.as_slice()?);
     let table = loss::Table { values, variance, conditions: &conditions, jumps: &jumps };
     let found = job.run(py, |control| loss::evidence(&table, &model, control))?;
-    Ok((found.log_likelihood, PyArray1::from_vec(py, found.gradient), PyArray1::from_vec(py, found.information)))
+    Ok((
+        found.log_likelihood,
+        PyArray1::from_vec(py, found.gradient),
+        PyArray1::from_vec(py, found.information),
+    ))
 }
 
 #[pyfunction]
@@ -147,7 +153,8 @@ fn protein_abundances<'py>(
     job: Job,
 ) -> PyResult<[Vector<'py>; 3]> {
     let (py, prior_variance, loss) = (values.py(), prior_variance.as_slice()?, curves.loss()?);
-    let peptides = Peptides { values: matrix(&values)?, members: &members, prior_variance, prior_freedom, loss };
+    let peptides =
+        Peptides { values: matrix(&values)?, members: &members, prior_variance, prior_freedom, loss };
     let found = job.run(py, |control| peptides.abundances(control))?;
     Ok([found.abundance, found.variance, found.residuals.into_flattened()].map(|x| PyArray1::from_vec(py, x)))
 }

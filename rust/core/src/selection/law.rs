@@ -6,9 +6,17 @@ use crate::error::{Result, require};
 
 /// A scatter matrix over the samples, prepared for conditioning.
 enum Scatter<'a> {
-    Full { precision: Vec<f64> },
+    Full {
+        precision: Vec<f64>,
+    },
     /// Loadings times their transpose, plus a diagonal. The cost is linear in the samples.
-    LowRank { loadings: &'a [f64], rank: usize, noise: &'a [f64], log_noise: Vec<f64>, gram: Vec<f64> },
+    LowRank {
+        loadings: &'a [f64],
+        rank: usize,
+        noise: &'a [f64],
+        log_noise: Vec<f64>,
+        gram: Vec<f64>,
+    },
 }
 
 pub struct Law<'a> {

@@ -137,7 +137,8 @@ impl<'a> Solver<'a> {
                 term.bend = term.bend.max(0.0);
                 let prior = model.leverage[j] / ABSENT_SD.powi(2);
                 log -= 0.5 * prior * fitted * fitted;
-                *cell = Cell { slope: term.slope - prior * fitted, bend: term.bend + prior, cross: -term.bend };
+                *cell =
+                    Cell { slope: term.slope - prior * fitted, bend: term.bend + prior, cross: -term.bend };
             } else {
                 term = loss.seen(row.y[j] - loss.limit[j] - u, steepness);
                 let residual = row.y[j] - self.mean - fitted;

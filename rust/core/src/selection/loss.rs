@@ -119,7 +119,9 @@ impl Row {
                 self.node_logs.push(spilled + product.ln());
             }
             log += normalise(&mut self.node_logs);
-            for (k, (&share, slopes)) in self.node_logs.iter().zip(self.node_slopes.chunks(samples.len())).enumerate() {
+            for (k, (&share, slopes)) in
+                self.node_logs.iter().zip(self.node_slopes.chunks(samples.len())).enumerate()
+            {
                 for (&j, &[slope, z, inverse]) in samples.iter().zip(slopes) {
                     score[j] -= share * slope * self.steepness;
                     score[p + j] += share * inverse;
@@ -175,7 +177,8 @@ pub fn evidence(table: &Table, loss: &Loss, control: &Control) -> Result<Evidenc
     require(table.variance.len() == n && !table.jumps.is_empty(), "each row needs a variance")?;
     let size = 2 * p + 2 + table.jumps.len();
     let kept_logs: Vec<f64> = loss.random.iter().map(|rho| (-rho).ln_1p()).collect();
-    let empty = || Evidence { log_likelihood: 0.0, gradient: vec![0.0; size], information: vec![0.0; size + p] };
+    let empty =
+        || Evidence { log_likelihood: 0.0, gradient: vec![0.0; size], information: vec![0.0; size + p] };
     let work = |rows: std::ops::Range<usize>| {
         let (mut part, mut row, mut score) = (empty(), Row::default(), Vec::new());
         for i in rows {

@@ -291,7 +291,12 @@ impl Visitor for Draw {
 }
 
 impl Mixture<'_> {
-    fn fold<V: Visitor>(&self, control: &Control, fresh: impl Fn() -> V + Sync, merge: impl FnMut(V)) -> Result<()> {
+    fn fold<V: Visitor>(
+        &self,
+        control: &Control,
+        fresh: impl Fn() -> V + Sync,
+        merge: impl FnMut(V),
+    ) -> Result<()> {
         let (n, p) = (self.values.rows(), self.values.cols());
         let shaped = self.laws.iter().all(|law| law.mean.len() == p)
             && (self.log_prior.rows(), self.log_prior.cols()) == (n, self.laws.len())

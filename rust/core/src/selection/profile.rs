@@ -34,7 +34,13 @@ fn ratio(best: &Point, held: &Point) -> f64 {
 
 /// How far from its estimate a contrast can go, in the direction of `reach`, which is a first guess.
 /// The root of the likelihood ratio is nearly straight in that distance, so secants close in fast.
-fn interval_end(solver: &mut Solver, best: &Point, contrast: &[f64], mut reach: f64, root: f64) -> Option<f64> {
+fn interval_end(
+    solver: &mut Solver,
+    best: &Point,
+    contrast: &[f64],
+    mut reach: f64,
+    root: f64,
+) -> Option<f64> {
     let estimate = dot(contrast, &best.unknowns);
     let (mut inside, mut outside) = ((0.0, 0.0), None);
     let mut near = best.clone();
@@ -63,7 +69,13 @@ fn interval_end(solver: &mut Solver, best: &Point, contrast: &[f64], mut reach: 
 impl Tests<'_> {
     /// The estimate, the ends of its interval, and the likelihood ratios against the nearer and the
     /// farther edge of the null hypothesis.
-    fn single(&self, solver: &mut Solver, best: &Point, contrast: &[f64], cut: f64) -> Option<[f64; COLUMNS]> {
+    fn single(
+        &self,
+        solver: &mut Solver,
+        best: &Point,
+        contrast: &[f64],
+        cut: f64,
+    ) -> Option<[f64; COLUMNS]> {
         let estimate = dot(contrast, &best.unknowns);
         let mut against = |at| Some(ratio(best, &solver.fit_held(best, Held { contrasts: contrast, at })?));
         let edge = self.threshold.copysign(estimate);

@@ -30,7 +30,8 @@ impl Site {
         if kept < 1e-3 {
             return now; // the rest of the model is improper without this site
         }
-        let rest = Moments { mean: (now.mean - self.shift * now.variance) / kept, variance: now.variance / kept };
+        let rest =
+            Moments { mean: (now.mean - self.shift * now.variance) / kept, variance: now.variance / kept };
         let term = term(rest);
         let narrowing = (1.0 - rest.variance * term.bend).max(1e-6);
         let mean = rest.mean + rest.variance * term.slope;

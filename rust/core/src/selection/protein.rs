@@ -108,7 +108,14 @@ impl Peptides<'_> {
                 (abundance[j], sum, seen) = (0.0, sum + y[j], seen + 1.0);
             }
             require(seen > 0.0 && prior > 0.0, "each peptide needs a value and a variance")?;
-            peptides.push(Peptide { y, level: sum / seen, offset: 0.0, variance: prior, prior, residuals: [0.0; 2] });
+            peptides.push(Peptide {
+                y,
+                level: sum / seen,
+                offset: 0.0,
+                variance: prior,
+                prior,
+                residuals: [0.0; 2],
+            });
         }
         let (mut slope, mut precision) = (vec![0.0; p], vec![0.0; p]);
         let mut slack = if rows.len() > 1 { FIRST_SLACK } else { 0.0 };
