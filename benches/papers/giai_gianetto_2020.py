@@ -65,12 +65,16 @@ def imputers(*, repeats: int = 1, rows: int = 4000) -> Tables:
         for name, options in IMPUTERS.items():
             scores = imputation_scores(pm.impute(sim.data, seed=seed, **options), sim.complete)
             records.append((b, missing, mcar_share, name, scores["rmse"] ** 2, scores["variance_ratio"]))
+        draw = pm.Imputation.from_draws(sim.data, pm.impute(sim.data, method="mle", seed=seed).draws[:1] * 2)
+        scores = imputation_scores(draw, sim.complete)  # the paper's MLE is a random draw, not the mean
+        records.append((b, missing, mcar_share, "MLE draw", scores["rmse"] ** 2, scores["variance_ratio"]))
     table = pd.DataFrame(records, columns=["b", "missing", "mcar_share", "imputer", "MSE", "RV"])
     logs = np.log(table.set_index(["b", "missing", "mcar_share", "imputer"]))
     means = np.exp(logs.groupby(["imputer", "b"]).mean()).unstack("b")
     yield "Geometric means over 9 settings, by b", means.sort_values(("MSE", 3))
     errors = logs["MSE"].groupby(["b", "missing", "imputer"]).mean().unstack("imputer")
-    ratios = {name: np.exp(errors[f"MI({name}, IGCDA)"] - errors[name]) for name in ("SLSA", "MLE")}
+    pairs = {"SLSA": "MI(SLSA, IGCDA)", "MLE": "MI(MLE, IGCDA)", "MLE draw": "MI(MLE, IGCDA)"}
+    ratios = {alone: np.exp(errors[multiple] - errors[alone]) for alone, multiple in pairs.items()}
     yield "MSE of MI over that of its MCAR imputer (Figure 9)", pd.DataFrame(ratios)
 
 

@@ -101,7 +101,7 @@ def stability(*, repeats: int = 8, rows: int = 2500) -> Tables:
     yield "Between halves, top 100", pd.concat(found, axis=1).drop(columns="top", level=1).round(2)
 
 
-def accuracy(*, repeats: int = 1, rows: int = 2500) -> Tables:
+def accuracy(*, repeats: int = 1, rows: int = 800) -> Tables:
     settings = {"top": 100, "repeats": repeats, "trees": 100}
     found = {
         cohort: evaluation.classification_accuracy(data, selectors(10_000), **settings)

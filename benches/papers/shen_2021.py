@@ -22,6 +22,7 @@ METHODS = [
 ]
 SWEEP = {name: {"k": [5, 15]} for name in ("knn", "sample_knn")}
 SWEEP |= {name: {"rank": [3, 8]} for name in ("ppca", "nipals", "svd")}
+SWEEP["svt"] = {"center": ["features", "none"]}
 MASKS = {
     "MNAR": {"mask": "mnar", "setting": 1},
     "MCAR": {"mask": "mcar", "setting": 1},
@@ -55,8 +56,9 @@ def ranking(*, repeats: int = 2, rows: int = 1935) -> Tables:
 
 def frmf(*, repeats: int = 2, rows: int = 1935) -> Tables:
     """The paper's third variant needs pathology scores, which are not published with the table."""
-    methods = [("svd", SCALED), "frmf", ("frmf", {"neighbours": "data"})]
-    result = pm.benchmark(coronary(rows), methods, share=0.05, repeats=repeats, **MASKS["authentic"])
+    sweep = {"frmf": {"neighbours": ["none", "data"], "penalty": [0.01, 0.2]}}
+    methods, mask = [("svd", SCALED), "frmf"], MASKS["authentic"]
+    result = pm.benchmark(coronary(rows), methods, sweep=sweep, share=0.05, repeats=repeats, **mask)
     yield "Setting 2, 5% set aside, rank 3", result.ranking[["rmse", "rmse_low", "rmse_high", "p_best"]]
 
 
