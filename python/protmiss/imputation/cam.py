@@ -24,6 +24,7 @@ __all__ = ["cam"]
 _STAGE = "Imputing (cam)"
 _DIMENSIONS = 10
 _CLUSTERING_STEPS = 30
+_POOR_FIT = 1.2
 
 
 def _nonnegative(values: Floats, basis: Floats) -> Floats:
@@ -106,14 +107,20 @@ def _chosen_rank(block: Block, start: str, clusters: int, most: int, floor: floa
     folds = set_aside(block.gaps, block.rng("folds"), rows)[:3]
     if not folds:
         warn("cam: the table has too few values to set any aside, so rank 1 is used; set rank to choose")
-    errors = np.zeros(most)
+    errors, baseline = np.zeros(most), 0.0
     for hidden in folds:
         thinned = Block(block.data.derive(array=np.where(hidden, np.nan, block.values)), block.seed)
         with collect_warnings():  # the fit to the whole table gives its own
             scatter = _Scatter.of(thinned, start, clusters, most)
+        means = np.broadcast_to(np.nanmean(thinned.values, axis=1, keepdims=True), hidden.shape)
+        baseline += np.sum((means[hidden] - block.values[hidden]) ** 2)
         for rank in range(1, most + 1):
             predicted = np.maximum(scatter.predict(rank, hidden), floor)
             errors[rank - 1] += np.sum((predicted - block.values[hidden]) ** 2)
+    if errors.min() > _POOR_FIT * baseline + 1e-9:
+        warn(
+            "cam predicts values set aside worse than row means do, so it does not suit these data; use bpca"
+        )
     return int(np.argmin(errors)) + 1
 
 

@@ -22,7 +22,7 @@ IMPUTERS = (
         mechanism="MCAR",
         assumption="rows follow one multivariate normal law over the samples",
         cost="n p^3",
-        reference="Verboven 2007",
+        reference="Verboven et al. 2007",
     ),
     Imputer(
         "norm",
@@ -31,7 +31,7 @@ IMPUTERS = (
         mechanism="MCAR",
         assumption="each sample is a linear function of the others, plus normal noise",
         cost="n p predictors^2 a sweep",
-        reference="van Buuren 2011",
+        reference="van Buuren and Groothuis-Oudshoorn 2011",
         random=True,
     ),
     Imputer(
@@ -41,7 +41,7 @@ IMPUTERS = (
         mechanism="MCAR",
         assumption="each sample is some function of the others",
         cost="trees n log(n) p^1.5 a sweep",
-        reference="Stekhoven 2012",
+        reference="Stekhoven and Bühlmann 2012",
         random=True,
     ),
     Imputer(
@@ -51,7 +51,7 @@ IMPUTERS = (
         mechanism="MCAR",
         assumption="a few components plus noise; the data choose how many",
         cost="n p rank^2 a step, for each rank tried",
-        reference="Josse 2012",
+        reference="Josse and Husson 2012",
         random=True,
     ),
     Imputer(
@@ -61,7 +61,7 @@ IMPUTERS = (
         mechanism="MCAR",
         assumption="a given number of normal components plus equal noise",
         cost="n p rank^2 a step",
-        reference="Tipping 1999",
+        reference="Tipping and Bishop 1999",
     ),
     Imputer(
         "bpca",
@@ -70,7 +70,7 @@ IMPUTERS = (
         mechanism="MCAR",
         assumption="normal components plus equal noise; a prior switches off the needless ones",
         cost="n p rank^2 a step",
-        reference="Oba 2003",
+        reference="Oba et al. 2003",
     ),
     Imputer(
         "nipals",
@@ -88,7 +88,7 @@ IMPUTERS = (
         mechanism="MCAR",
         assumption="rows are combinations of a few leading singular vectors",
         cost="n p rank a step",
-        reference="Troyanskaya 2001",
+        reference="Troyanskaya et al. 2001",
     ),
     Imputer(
         "svt",
@@ -97,7 +97,7 @@ IMPUTERS = (
         mechanism="MCAR",
         assumption="the complete table has a small nuclear norm",
         cost="n p^2 a step",
-        reference="Cai 2010",
+        reference="Cai et al. 2010",
     ),
     Imputer(
         "frmf",
@@ -106,7 +106,7 @@ IMPUTERS = (
         mechanism="MCAR",
         assumption="a few factors, alike in samples that are neighbours",
         cost="n p rank^2 a step",
-        reference="Shen 2021",
+        reference="Shen et al. 2021",
     ),
     Imputer(
         "cam",
@@ -115,7 +115,7 @@ IMPUTERS = (
         mechanism="MCAR",
         assumption="un-logged samples are mixtures of a few sources, each with marker features",
         cost="n p clusters, plus its start",
-        reference="Shen 2021",
+        reference="Shen et al. 2021",
         random=True,
     ),
     Imputer(
@@ -149,7 +149,7 @@ IMPUTERS = (
         mechanism="MNAR",
         assumption="gaps lie at a low quantile of their sample",
         cost="n p",
-        reference="Lazar 2016",
+        reference="Lazar et al. 2016",
     ),
     Imputer(
         "min_prob",
@@ -158,7 +158,7 @@ IMPUTERS = (
         mechanism="MNAR",
         assumption="gaps scatter around a low quantile of their sample",
         cost="n p",
-        reference="Lazar 2016",
+        reference="Lazar et al. 2016",
         random=True,
     ),
     Imputer(
@@ -178,7 +178,7 @@ IMPUTERS = (
         mechanism="MNAR",
         assumption="gaps follow a narrow normal law under their sample's mean",
         cost="n p",
-        reference="Tyanova 2016",
+        reference="Tyanova et al. 2016",
         random=True,
     ),
 )

@@ -10,6 +10,7 @@ import numpy as np
 from protmiss import options, runtime
 from protmiss.dataset import Bools, Floats
 from protmiss.errors import counted, warn
+from protmiss.summaries import Additive, RowMoments, completed
 
 __all__ = ["Scale", "Stopping", "additive_fill", "rms", "set_aside", "usable_rank"]
 
@@ -33,10 +34,9 @@ class Scale:
         low, high = float(np.nanmin(values)), float(np.nanmax(values))
         if high - low < 1e-290:
             return cls(low, 1.0)
-        scaled = (values - low) / (high - low)
-        centre = low + (high - low) * float(np.nanmean(scaled))
-        scaled -= np.nanmean(scaled, axis=1, keepdims=True)
-        spread = float(np.sqrt(np.nanmean(np.square(scaled, out=scaled))))
+        rows = RowMoments.of((values - low) / (high - low))
+        centre = low + (high - low) * float(np.average(rows.means, weights=rows.counts))
+        spread = float(np.sqrt(rows.squares.sum() / rows.counts.sum()))
         return cls(centre, (high - low) * max(spread, 1e-3))
 
     def apply(self, values: Floats) -> Floats:
@@ -48,10 +48,7 @@ class Scale:
 
 def additive_fill(values: Floats) -> Floats:
     """`values`, with each gap at its row's level plus its sample's offset."""
-    offsets = np.nanmean(values - np.nanmean(values, axis=1, keepdims=True), axis=0)
-    filled = np.nanmean(values - offsets, axis=1, keepdims=True) + offsets
-    np.copyto(filled, values, where=~np.isnan(values))
-    return filled
+    return completed(values, Additive.of(values).predict(values))
 
 
 @dataclass(frozen=True)

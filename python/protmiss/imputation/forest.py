@@ -13,6 +13,7 @@ from protmiss._native import catalogue as native
 from protmiss.dataset import Floats
 from protmiss.imputation.contract import Block, Fill
 from protmiss.imputation.fitting import Scale, Stopping, additive_fill
+from protmiss.summaries import completed
 
 __all__ = ["forest"]
 
@@ -59,9 +60,8 @@ class _Draws:
     seed: int
 
     def __call__(self, number: int) -> Floats:
-        layout, start = _Layout(self.values), self.values.copy()
-        start[np.isnan(start)] = self.guesses
-        filled = layout.pack(self.scale.apply(start))
+        layout = _Layout(self.values)
+        filled = layout.pack(self.scale.apply(completed(self.values, self.guesses)))
         for sweep in range(_DRAW_SWEEPS):
             seed = runtime.subseed(self.seed, "draw", number, sweep)
             filled = native.forest_sweep(filled, layout.mask, self.settings, seed, runtime.job(_STAGE))[0]

@@ -11,9 +11,10 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from protmiss import options, runtime
-from protmiss.dataset import Bools, Floats
+from protmiss.dataset import Floats, Ints
 from protmiss.errors import listing, warn
 from protmiss.imputation.contract import Block, Fill
+from protmiss.summaries import RowMoments, column_quantiles, observed_sorted
 
 __all__ = ["min_prob", "perseus", "qrilc"]
 
@@ -24,22 +25,20 @@ _WIDEST = 1000.0
 class _LowLaw:
     """One normal law for each sample, optionally cut off `ceiling` standard deviations from its mean."""
 
-    gaps: Bools
+    columns: Ints
+    """The sample of each gap."""
     seed: int
     centre: Floats
     spread: Floats
     ceiling: Floats | None = None
 
-    def _at_gaps(self, per_sample: Floats) -> Floats:
-        return np.broadcast_to(per_sample, self.gaps.shape)[self.gaps]
-
     def _sample(self, *path: int | str) -> Floats:
-        rng, size = runtime.generator(self.seed, *path), np.count_nonzero(self.gaps)
+        rng, size = runtime.generator(self.seed, *path), len(self.columns)
         if self.ceiling is None:
             z = rng.standard_normal(size)
         else:
-            z = ndtri((1 - rng.random(size)) * self._at_gaps(ndtr(self.ceiling)))
-        return self._at_gaps(self.centre) + self._at_gaps(self.spread) * z
+            z = ndtri((1 - rng.random(size)) * ndtr(self.ceiling)[self.columns])
+        return self.centre[self.columns] + self.spread[self.columns] * z
 
     def draw(self, number: int) -> Floats:
         return self._sample("draw", number)
@@ -49,11 +48,11 @@ class _LowLaw:
         if self.ceiling is not None:
             mills = np.exp(-(self.ceiling**2) / 2 - log_ndtr(self.ceiling)) / np.sqrt(2 * np.pi)
             sd = sd * np.sqrt(1 - mills * (self.ceiling + mills))
-        return Fill(self._sample("values"), self._at_gaps(sd), self.draw)
+        return Fill(self._sample("values"), sd[self.columns], self.draw)
 
 
-def _observed(block: Block, sample: int) -> Floats:
-    return block.values[~block.gaps[:, sample], sample]
+def _columns(block: Block) -> Ints:
+    return np.flatnonzero(block.gaps) % block.gaps.shape[1]
 
 
 def _table_sd(block: Block) -> float:
@@ -90,10 +89,10 @@ def perseus(block: Block, *, shift: float = 1.8, width: float = 0.3, over: str =
     if options.choice("over", over, ("sample", "table")) == "table":
         centre, sd = np.full(samples, np.nanmean(block.values)), np.full(samples, _table_sd(block))
     else:
-        centre, counts = np.nanmean(block.values, axis=0), (~block.gaps).sum(axis=0)
-        sd = np.sqrt(np.nansum((block.values - centre) ** 2, axis=0) / np.maximum(counts - 1, 1))
-        sd = _with_fallback(block, "perseus", sd)
-    return _LowLaw(block.gaps, block.seed, centre - shift * sd, width * sd).fill()
+        moments = RowMoments.of(block.values.T)
+        centre, variance = moments.means, moments.squares / np.maximum(moments.counts - 1, 1)
+        sd = _with_fallback(block, "perseus", np.sqrt(variance))
+    return _LowLaw(_columns(block), block.seed, centre - shift * sd, width * sd).fill()
 
 
 def min_prob(block: Block, *, quantile: float = 0.01, width: float = 1.0) -> Fill:
@@ -109,15 +108,16 @@ def min_prob(block: Block, *, quantile: float = 0.01, width: float = 1.0) -> Fil
     """
     quantile = options.number("quantile", quantile, 0, 1)
     width = options.number("width", width, 0, _WIDEST)
-    samples, counts = block.values.shape[1], (~block.gaps).sum(axis=1)
+    moments = RowMoments.of(block.values)
+    samples, counts = block.values.shape[1], moments.counts
     rows = counts > samples / 2
     if not rows.any():
         rows = counts > 1
         source = "rows with two values or more" if rows.any() else "whole table"
         warn(f"min_prob: no row is more than half observed, so the spread is that of the {source}")
-    sd = np.median(np.nanstd(block.values[rows], axis=1, ddof=1)) if rows.any() else _table_sd(block)
-    centre = np.nanquantile(block.values, quantile, axis=0)
-    return _LowLaw(block.gaps, block.seed, centre, np.full(samples, width * sd)).fill()
+    sd = np.median(np.sqrt(moments.squares[rows] / (counts[rows] - 1))) if rows.any() else _table_sd(block)
+    centre = column_quantiles(block.values, quantile)
+    return _LowLaw(_columns(block), block.seed, centre, np.full(samples, width * sd)).fill()
 
 
 def qrilc(block: Block, *, width: float = 1.0) -> Fill:
@@ -135,10 +135,12 @@ def qrilc(block: Block, *, width: float = 1.0) -> Fill:
     missing = block.gaps.mean(axis=0)
     levels = np.linspace(0.005, 0.995, 100)
     normal = ndtri(missing[:, None] + (1 - missing[:, None]) * levels)
-    observed = np.array([np.quantile(_observed(block, j), levels) for j in range(len(missing))])
+    observed = np.array(
+        [np.interp(levels * (len(x) - 1), np.arange(len(x)), x) for x in map(observed_sorted, block.values.T)]
+    )
     centred = normal - normal.mean(axis=1, keepdims=True)
     slope = (centred * (observed - observed[:, :1])).sum(axis=1) / (centred**2).sum(axis=1)
     sd = _with_fallback(block, "qrilc", slope)
     ceiling = ndtri(np.where(missing > 0, missing, 0.5))
     limit = observed.mean(axis=1) + sd * (ceiling - normal.mean(axis=1))
-    return _LowLaw(block.gaps, block.seed, limit - width * sd * ceiling, width * sd, ceiling).fill()
+    return _LowLaw(_columns(block), block.seed, limit - width * sd * ceiling, width * sd, ceiling).fill()

@@ -3,22 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from protmiss import options
 from protmiss.dataset import Floats
 from protmiss.imputation.contract import Block, Fill
+from protmiss.summaries import RowMoments, column_quantiles
 
 __all__ = ["half_min", "mean", "min_det", "minimum"]
 
-_AXES = {"feature": 1, "sample": 0, "table": None}
+
+def _summaries(block: Block, of_rows: Callable[[Floats], Floats], over: str) -> Floats:
+    """For each gap, the summary of its feature, its sample or the table."""
+    options.choice("over", over, ("feature", "sample", "table"))
+    if over == "table":
+        return np.repeat(of_rows(block.values.reshape(1, -1)), np.count_nonzero(block.gaps))
+    if over == "feature":
+        return np.repeat(of_rows(block.values), np.count_nonzero(block.gaps, axis=1))
+    return of_rows(block.values.T)[np.flatnonzero(block.gaps) % block.gaps.shape[1]]
 
 
-def _summaries(block: Block, summary: Callable[..., Floats], over: str) -> Floats:
-    axis = _AXES[options.choice("over", over, _AXES)]
-    return np.broadcast_to(summary(block.values, axis=axis, keepdims=True), block.gaps.shape)[block.gaps]
+def _means(rows: Floats) -> Floats:
+    return RowMoments.of(rows).means
+
+
+def _minima(rows: Floats) -> Floats:
+    return np.fmin.reduce(rows, axis=1)
 
 
 def mean(block: Block, *, over: str = "feature") -> Fill:
@@ -29,7 +40,7 @@ def mean(block: Block, *, over: str = "feature") -> Fill:
     over
         Whose mean: the gap's ``"feature"``, its ``"sample"`` or the ``"table"``.
     """
-    return Fill(_summaries(block, np.nanmean, over))
+    return Fill(_summaries(block, _means, over))
 
 
 def minimum(block: Block, *, over: str = "table") -> Fill:
@@ -40,7 +51,7 @@ def minimum(block: Block, *, over: str = "table") -> Fill:
     over
         Whose minimum: the ``"table"`` (Plancade 2021), the gap's ``"sample"`` or its ``"feature"``.
     """
-    return Fill(_summaries(block, np.nanmin, over))
+    return Fill(_summaries(block, _minima, over))
 
 
 def half_min(block: Block, *, over: str = "feature") -> Fill:
@@ -51,7 +62,7 @@ def half_min(block: Block, *, over: str = "feature") -> Fill:
     over
         Whose minimum: the gap's ``"feature"`` (Shen 2021), its ``"sample"`` or the ``"table"``.
     """
-    return Fill(_summaries(block, np.nanmin, over) - 1.0)
+    return Fill(_summaries(block, _minima, over) - 1.0)
 
 
 def min_det(block: Block, *, quantile: float = 0.01, over: str = "sample") -> Fill:
@@ -64,5 +75,5 @@ def min_det(block: Block, *, quantile: float = 0.01, over: str = "sample") -> Fi
     over
         Whose quantile: the gap's ``"sample"``, its ``"feature"`` or the ``"table"``.
     """
-    low = partial(np.nanquantile, q=options.number("quantile", quantile, 0, 1))
-    return Fill(_summaries(block, low, over))
+    quantile = options.number("quantile", quantile, 0, 1)
+    return Fill(_summaries(block, lambda rows: column_quantiles(rows.T, quantile), over))
