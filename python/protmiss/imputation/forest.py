@@ -77,7 +77,7 @@ def forest(
     max_rows: int | None = None,
     start: str = "samples",
     max_iterations: int = 10,
-    tolerance: float = 2.0,
+    tolerance: float = 1.5,
 ) -> Fill:
     """Predict each sample from the others with a random forest, and repeat (Stekhoven 2012).
 
