@@ -14,7 +14,7 @@ from protmiss.dataset import Floats, Ints
 from protmiss.summaries import Additive
 
 SLSA_NEIGHBOURS = 15
-SLSA_CANDIDATES = 2048
+SLSA_CANDIDATES = 1024
 
 Rows = NDArray[np.uintp]
 
@@ -40,7 +40,7 @@ class Search:
     def __init__(self, values: Floats, k: Any, candidates: Any) -> None:
         self.k = min(options.integer("k", k, 1), len(values))
         if candidates is not None:
-            candidates = options.integer("candidates", candidates, 2 * self.k)
+            candidates = max(options.integer("candidates", candidates, 2 * self.k), 2 * native.TILE)
         if candidates is None or len(values) <= candidates:
             self._order = np.arange(len(values), dtype=np.uintp)
             self._reach = np.empty((-(-len(values) // native.TILE), 0), dtype=np.uintp)

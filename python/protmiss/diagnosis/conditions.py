@@ -21,9 +21,9 @@ ALONE = "no_replicates"
 ABSENT = "absent_only"
 
 _FALLBACKS = {
-    POOLED: "has too few gaps or values for a fit of its own, so it was given the MCAR share of its condition",
-    ROUGH: "has too few gaps or values for a fit, so its MCAR share is a rough one, from the gaps in the upper "
-    "half of the features",
+    POOLED: "has too few gaps or values for a fit of its own, so it has its condition's MCAR share",
+    ROUGH: "has too few gaps or values for a fit, so its MCAR share is a rough one, from the gaps in the "
+    "upper half of the features",
     ALONE: "is alone in its condition, so its gaps were judged against the samples of all conditions",
     ABSENT: "has gaps only in features that its whole condition lacks; these are taken to be MNAR",
 }

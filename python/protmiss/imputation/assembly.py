@@ -138,9 +138,9 @@ class _Assembly:
             return
         if self.imputer.mechanism == "MCAR":
             warn(
-                f"{counted(int(absent.any(axis=1).sum()), 'feature')} absent from a whole condition had to be "
-                f"filled from the other conditions, since {self.imputer.name!r} takes gaps to be random; "
-                "this hides their change, so prefer a method that models the detection limit"
+                f"{counted(int(absent.any(axis=1).sum()), 'feature')} absent from a whole condition had "
+                f"to be filled from the other conditions, since {self.imputer.name!r} takes gaps to be "
+                "random; this hides their change, so prefer a method that models the detection limit"
             )
         self.impute(self.rows, self.columns, "absent", only=absent)
 

@@ -190,7 +190,8 @@ class Imputation:
         (rows, columns), gaps = self._data.shape, len(self._fill.values)
         return (
             f"Imputation by {self._method}: {counted(rows, 'feature')} x {counted(columns, 'sample')}, "
-            f"{counted(gaps, 'gap')} filled ({gaps / (rows * columns):.1%}), {counted(len(self._draws), 'draw')}"
+            f"{counted(gaps, 'gap')} filled ({gaps / (rows * columns):.1%}), "
+            f"{counted(len(self._draws), 'draw')}"
         )
 
 

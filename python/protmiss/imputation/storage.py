@@ -61,6 +61,12 @@ def _entry(name: str) -> zipfile.ZipInfo:
     return entry
 
 
+def _header(shape: tuple[int, ...]) -> bytes:
+    """The header of a .npy file. It is compared and never parsed, so it must not vary with NumPy."""
+    text = f"{{'descr': '<f8', 'fortran_order': False, 'shape': {shape}, }}"
+    return b"\x93NUMPY\x01\x00\x76\x00" + text.ljust(117).encode() + b"\n"
+
+
 def _draw_name(number: int) -> str:
     return f"draws/{number}.npy"
 
@@ -69,6 +75,7 @@ def write(path: str | os.PathLike[str], contents: Contents, draw: Callable[[int]
     from protmiss.io import atomic_path
 
     data, fill = contents.data, contents.fill
+    se = None if data.se is None else data.se.to_numpy()
     manifest = {
         "format": _FORMAT,
         "version": _VERSION,
@@ -76,17 +83,20 @@ def write(path: str | os.PathLike[str], contents: Contents, draw: Callable[[int]
         "options": _plain(contents.options),
         "seed": contents.seed,
         "draws": 0 if fill.draw is None else contents.draws,
+        "optional": [name for name, array in (("se", se), ("sd", fill.sd)) if array is not None],
         "history": [_plain(asdict(step)) for step in data.history],
         "design": encode_table(data.design),
         "features": encode_table(data.features),
     }
-    se = None if data.se is None else data.se.to_numpy()
     inputs = [step.details["path"] for step in data.history if step.details.get("path")]
     with atomic_path(path, protect=inputs) as temporary, zipfile.ZipFile(temporary, "w") as archive:
 
         def put(name: str, array: Floats) -> None:
             with archive.open(_entry(name), "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, np.ascontiguousarray(array, _DOUBLE), version=(1, 0))
+                member.write(_header(array.shape))
+                flat = np.ascontiguousarray(array, _DOUBLE).ravel()
+                for start in range(0, flat.size, _CHUNK):
+                    member.write(flat[start : start + _CHUNK].tobytes())
 
         archive.writestr(_entry(_MANIFEST), json.dumps(manifest, allow_nan=False))
         for name, array in (("data", data.array), ("se", se), ("values", fill.values), ("sd", fill.sd)):
@@ -118,8 +128,10 @@ def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
 def _array(archive: zipfile.ZipFile, name: str, shape: tuple[int, ...], finite: bool = True) -> Floats:
     """One member, whose header is checked before any memory is set aside for it."""
     with archive.open(name) as member:
-        np.lib.format.read_magic(member)
-        if np.lib.format.read_array_header_1_0(member) != (shape, False, _DOUBLE):
+        header = _header(shape)
+        if member.read(len(header)) != header or archive.getinfo(name).file_size != len(
+            header
+        ) + 8 * math.prod(shape):
             raise ValueError(f"{name} has the wrong shape or type")
         array = np.empty(math.prod(shape))
         for start in range(0, array.size, _CHUNK):
@@ -165,16 +177,16 @@ def _manifest(archive: zipfile.ZipFile, path: Path) -> dict[str, Any]:
 
 
 def read(source: str | os.PathLike[str]) -> Contents:
-    path = Path(source).absolute()
+    path = Path(source).expanduser().absolute()
     with _opened(path) as archive:
-        manifest, members = _manifest(archive, path), set(archive.namelist())
+        manifest = _manifest(archive, path)
         design, features = decode_table(manifest["design"]), decode_table(manifest["features"])
         shape = len(features), len(design)
         limits.check("cells", math.prod(shape), f"the table in {str(path)!r}")
         values = pd.DataFrame(
             _array(archive, "data.npy", shape, False), features.index, design.index, copy=False
         )
-        se = _array(archive, "se.npy", shape, False) if "se.npy" in members else None
+        se = _array(archive, "se.npy", shape, False) if "se" in manifest["optional"] else None
         with collect_warnings():  # they were given when the table was first made
             data = Dataset(values, design, features, se=se, history=[Step(**s) for s in manifest["history"]])
         size, count = int(np.isnan(data.array).sum()), manifest["draws"]
@@ -182,7 +194,7 @@ def read(source: str | os.PathLike[str]) -> Contents:
         held = [_array(archive, name, (size,)) for name in names] if 8 * size * count <= _HELD_BYTES else []
         fill = Fill(
             _array(archive, "values.npy", (size,)),
-            _array(archive, "sd.npy", (size,)) if "sd.npy" in members else None,
+            _array(archive, "sd.npy", (size,)) if "sd" in manifest["optional"] else None,
             _StoredDraws(path, size, [archive.getinfo(name).CRC for name in names], held) if count else None,
         )
         return Contents(

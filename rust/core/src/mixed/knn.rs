@@ -34,8 +34,8 @@ impl Predictor for Mean {
         self.distances.clear();
     }
 
-    fn meet(&mut self, query: &[f64], donor: &[f64]) {
-        if self.weighted {
+    fn meet(&mut self, query: &[f64], donors: &[&[f64]]) {
+        for &donor in donors.iter().filter(|_| self.weighted) {
             let gaps = query.iter().zip(donor).map(|(x, y)| x - y).filter(|gap| !gap.is_nan());
             let (sum, count) = gaps.fold((0.0, 0.0), |(sum, count), gap| (sum + gap * gap, count + 1.0));
             self.distances.push(f64::sqrt(sum / count));

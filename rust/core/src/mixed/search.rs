@@ -5,7 +5,7 @@
 use pulp::Arch;
 
 use super::select::Selector;
-use super::tiles::{ABSENT, Lanes, Metric, TILE, Tiles};
+use super::tiles::{ABSENT, Lanes, Metric, TILE, Tiles, vectorised};
 use crate::error::require;
 use crate::{Control, Matrix, Result};
 
@@ -30,8 +30,8 @@ pub(super) trait Predictor {
     fn metric(&self) -> Metric;
 
     fn start(&mut self, query: &[f64]);
-    /// Meets a donor. The query's donors are numbered from 0 in the order of these calls.
-    fn meet(&mut self, query: &[f64], donor: &[f64]);
+    /// Meets more donors. The query's donors are numbered from 0 in the order in which they come.
+    fn meet(&mut self, query: &[f64], donors: &[&[f64]]);
     /// The value for a gap, from the number of each of its neighbours and its value there.
     fn predict(&mut self, sample: usize, neighbours: &[(usize, f64)]) -> f64;
 }
@@ -111,6 +111,7 @@ struct Worker<'a, P> {
     slots: Vec<usize>,
     /// For each slot, the last query that met it and its number there.
     met: Vec<(usize, usize)>,
+    fresh: Vec<&'a [f64]>,
     neighbours: Vec<(usize, f64)>,
     filled: Vec<f64>,
 }
@@ -131,6 +132,7 @@ impl<'a, P: Predictor> Worker<'a, P> {
             gated: vec![ABSENT; window.len()],
             slots: Vec::new(),
             met: vec![(usize::MAX, 0); if complete { 0 } else { window.len() * TILE }],
+            fresh: Vec::new(),
             neighbours: Vec::new(),
             filled: Vec::new(),
         }
@@ -173,11 +175,14 @@ impl<'a, P: Predictor> Worker<'a, P> {
             self.search.k,
             &mut self.slots,
         );
-        let donors: Vec<&[f64]> = self.slots.iter().map(|&slot| self.donor(slot)).collect();
-        donors.iter().for_each(|donor| self.predictor.meet(row, donor));
+        self.fresh.clear();
+        for &slot in &self.slots {
+            self.fresh.push(self.donor(slot));
+        }
+        self.predictor.meet(row, &self.fresh);
         for sample in (0..row.len()).filter(|&j| row[j].is_nan()) {
             self.neighbours.clear();
-            self.neighbours.extend(donors.iter().map(|donor| donor[sample]).enumerate());
+            self.neighbours.extend(self.fresh.iter().map(|donor| donor[sample]).enumerate());
             self.predict(sample);
         }
     }
@@ -198,15 +203,17 @@ impl<'a, P: Predictor> Worker<'a, P> {
                 self.selector.nearest(self.arch, &self.gated, k - self.slots.len(), &mut self.slots);
             }
             self.neighbours.clear();
+            self.fresh.clear();
             for &slot in &self.slots {
                 let donor = self.donor(slot);
                 if self.met[slot].0 != query {
                     self.met[slot] = (query, donors_met);
                     donors_met += 1;
-                    self.predictor.meet(row, donor);
+                    self.fresh.push(donor);
                 }
                 self.neighbours.push((self.met[slot].1, donor[sample]));
             }
+            self.predictor.meet(row, &self.fresh);
             self.predict(sample);
         }
     }
@@ -234,7 +241,8 @@ impl<'a, P: Predictor> Worker<'a, P> {
 
 /// Copies `distances`, with NaN for the donors that have no value in `sample`.
 fn gate(arch: Arch, tiles: &Tiles, window: &[usize], sample: usize, distances: &[Lanes], out: &mut [Lanes]) {
-    arch.dispatch(
+    vectorised(
+        arch,
         #[inline(always)]
         || {
             for ((out, distances), &tile) in out.iter_mut().zip(distances).zip(window) {

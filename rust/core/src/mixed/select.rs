@@ -5,7 +5,9 @@
 
 use pulp::Arch;
 
-use super::tiles::{Lanes, TILE};
+use super::tiles::{Lanes, TILE, vectorised};
+
+const FEW: usize = 16;
 
 #[derive(Default)]
 pub struct Selector {
@@ -13,22 +15,28 @@ pub struct Selector {
 }
 
 impl Selector {
-    /// Appends to `slots` the positions of the `k` smallest distances that are not NaN, nearest
-    /// first. Ties go to the earlier position.
+    /// Appends to `slots` the positions of the `k` smallest distances that are not NaN, in no
+    /// particular order. Ties go to the earlier position.
     pub fn nearest(&mut self, arch: Arch, distances: &[Lanes], k: usize, slots: &mut Vec<usize>) {
         self.keys.resize(distances.len() * TILE + 1, 0);
         let keys = &mut self.keys[..];
-        let found = arch.dispatch(
+        let mut found = vectorised(
+            arch,
             #[inline(always)]
             || candidates(distances, k, keys),
         );
-        let keys = &mut self.keys[..found];
-        if found > 2 * k {
-            keys.select_nth_unstable(k);
+        if found > k + FEW / 2 {
+            keys[..found].select_nth_unstable(k);
+            found = k;
         }
-        let keys = &mut keys[..if found > 2 * k { k } else { found }];
-        keys.sort_unstable();
-        slots.extend(keys.iter().take(k).map(|&key| key as u32 as usize));
+        while found > k {
+            found -= 1;
+            let mut largest = keys[found];
+            for key in &mut keys[..found] {
+                (*key, largest) = (largest.min(*key), largest.max(*key));
+            }
+        }
+        slots.extend(keys[..found].iter().map(|&key| key as u32 as usize));
     }
 }
 
@@ -41,20 +49,24 @@ fn candidates(distances: &[Lanes], k: usize, keys: &mut [u64]) -> usize {
             least[lane] = if tile.0[lane] < least[lane] { tile.0[lane] } else { least[lane] };
         }
     }
-    let mut under = [0u32; TILE];
-    for &other in &least {
-        for lane in 0..TILE {
-            under[lane] += u32::from(other < least[lane]);
-        }
-    }
-    // Distances are never negative, so their bits order as they do.
-    let (mut bound, mut lanes) = (0u32, 0u64);
+    // Distances are never negative, so their bits order as they do. The upper half is enough here.
+    let mut coarse = [0i16; TILE];
     for lane in 0..TILE {
-        let wanted = (under[lane] as usize) < k;
-        bound = bound.max(if wanted { least[lane].to_bits() } else { 0 });
-        lanes |= u64::from(wanted) << lane;
+        coarse[lane] = (least[lane].to_bits() >> 16) as i16;
     }
-    let bound = if k > TILE { f32::INFINITY } else { f32::from_bits(bound) };
+    let mut level = 0i16;
+    for bit in (0..15).rev() {
+        let (trial, mut under) = (level | 1 << bit, 0i16);
+        for lane in 0..TILE {
+            under += i16::from(coarse[lane] < trial);
+        }
+        level = if (under as usize) < k { trial } else { level };
+    }
+    let bound = f32::from_bits(((level as u32) << 16 | 0xffff).min(f32::INFINITY.to_bits()));
+    let mut lanes = 0u64;
+    for lane in 0..TILE {
+        lanes |= u64::from(least[lane] <= bound && least[lane] < f32::INFINITY) << lane;
+    }
     let mut found = 0;
     while lanes != 0 {
         let lane = lanes.trailing_zeros() as usize % TILE;
@@ -65,6 +77,33 @@ fn candidates(distances: &[Lanes], k: usize, keys: &mut [u64]) -> usize {
         }
     }
     found
+}
+
+/// Writes `values`, which are finite, to `sorted` in order. A few are placed by counting.
+#[inline(always)]
+pub fn sort_into(values: &[f64], sorted: &mut Vec<f64>) {
+    sorted.clear();
+    if values.len() > FEW {
+        sorted.extend(values);
+        return sorted.sort_unstable_by(f64::total_cmp);
+    }
+    let (mut padded, mut ranks) = ([f64::INFINITY; FEW], [0usize; FEW]);
+    padded[..values.len()].copy_from_slice(values);
+    for &other in values {
+        for i in 0..FEW {
+            ranks[i] += usize::from(other < padded[i]);
+        }
+    }
+    // Equal values share a rank, and leave places that the running maximum then fills.
+    sorted.resize(values.len(), f64::NEG_INFINITY);
+    for (&rank, &value) in ranks.iter().zip(values) {
+        sorted[rank] = value;
+    }
+    let mut last = f64::NEG_INFINITY;
+    for value in sorted {
+        last = if *value > last { *value } else { last };
+        *value = last;
+    }
 }
 
 #[cfg(test)]
@@ -84,6 +123,7 @@ mod tests {
                 for arch in [Arch::Scalar, Arch::new()] {
                     let mut slots = Vec::new();
                     Selector::default().nearest(arch, &tiles, k, &mut slots);
+                    slots.sort_by(|&a, &b| tied[a].total_cmp(&tied[b]).then(a.cmp(&b)));
                     assert_eq!(slots, sorted[..k.min(sorted.len())]);
                 }
             }

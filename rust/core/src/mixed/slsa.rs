@@ -4,11 +4,15 @@
 //! has two values or more and one for its other values. Centring within those groups removes the
 //! intercepts, so each regression is a ratio of two sums and no system is solved.
 
+use pulp::Arch;
+
 use super::search::{Predictor, Search};
-use super::tiles::Metric;
+use super::select::sort_into;
+use super::tiles::{Metric, vectorised};
 use crate::error::require;
 use crate::{Control, Result};
 
+const AT_ONCE: usize = 8;
 /// A slope needs one more point than it uses up.
 const SPARE_POINTS: f64 = 2.0;
 /// A neighbour that varies by less than this share of its distance from the row gives no slope.
@@ -23,7 +27,10 @@ pub fn slsa(search: &Search, subjects: &[usize], limit: f64, control: &Control) 
     require(limit >= 0.0, "the limit must not be negative")?;
     let mut members = vec![Vec::new(); subjects.iter().max().map_or(0, |last| last + 1)];
     subjects.iter().enumerate().for_each(|(sample, &subject)| members[subject].push(sample));
-    search.run(|| Regressions { members: &members, subjects, limit, ..Default::default() }, control)
+    search.run(
+        || Regressions { members: &members, subjects, limit, arch: Arch::new(), ..Default::default() },
+        control,
+    )
 }
 
 #[derive(Default)]
@@ -31,6 +38,7 @@ struct Regressions<'a> {
     members: &'a [Vec<usize>],
     subjects: &'a [usize],
     limit: f64,
+    arch: Arch,
     /// The query's mean, and its cells about that mean, group after group.
     mean: f64,
     cells: Vec<(usize, f64)>,
@@ -40,7 +48,8 @@ struct Regressions<'a> {
     lone: Vec<usize>,
     /// For each donor: its distance and slope, then an intercept for each group and one for all.
     fits: Vec<f64>,
-    means: Vec<(f64, f64)>,
+    gathered: Vec<[f64; AT_ONCE]>,
+    means: Vec<([f64; AT_ONCE], [f64; AT_ONCE])>,
     /// Each donor's weight against the first one's.
     weights: Vec<f64>,
     guesses: Vec<f64>,
@@ -80,44 +89,95 @@ impl Predictor for Regressions<'_> {
         self.cells.iter_mut().for_each(|cell| cell.1 -= self.mean);
     }
 
-    fn meet(&mut self, _query: &[f64], donor: &[f64]) {
-        let (mut xx, mut xy, mut apart, mut spare, mut start) = (0.0, 0.0, 0.0, 0.0, 0);
-        let (mut all_n, mut all_x, mut all_y) = (0.0, 0.0, 0.0);
-        self.means.clear();
-        for &end in &self.ends {
-            let (mut n, mut sum_x, mut sum_y) = (0.0, 0.0, 0.0);
-            for &(sample, y) in &self.cells[start..end] {
-                let x = donor[sample] - self.mean;
-                if !x.is_nan() {
-                    (n, sum_x, sum_y) = (n + 1.0, sum_x + x, sum_y + y);
-                    (xx, xy, apart) = (xx + x * x, xy + x * y, apart + (x - y) * (x - y));
-                }
-            }
-            let share = 1.0 / n;
-            self.means.push((sum_x * share, sum_y * share));
-            if n > 0.0 {
-                (xx, xy, spare) = (xx - sum_x * sum_x * share, xy - sum_x * sum_y * share, spare + n - 1.0);
-            }
-            (all_n, all_x, all_y, start) = (all_n + n, all_x + sum_x, all_y + sum_y, end);
+    fn meet(&mut self, _query: &[f64], donors: &[&[f64]]) {
+        for donors in donors.chunks(AT_ONCE) {
+            vectorised(
+                self.arch,
+                #[inline(always)]
+                || self.regress(donors),
+            );
         }
-        let slope = if spare >= SPARE_POINTS && xx > FLAT * apart { xy / xx } else { 1.0 };
-        let distance = (apart * self.cells.len() as f64 / all_n).sqrt();
-        let overall = (all_y - slope * all_x) / all_n;
-        self.fits.extend([distance, slope]);
-        self.fits.extend(self.means.iter().map(|(x, y)| if x.is_nan() { overall } else { y - slope * x }));
-        self.fits.push(overall);
-        self.weights.push((self.fits[0] - distance).exp());
     }
 
     fn predict(&mut self, sample: usize, neighbours: &[(usize, f64)]) -> f64 {
+        vectorised(
+            self.arch,
+            #[inline(always)]
+            || self.combine(sample, neighbours),
+        )
+    }
+}
+
+impl Regressions<'_> {
+    /// Fits the query to several donors, one in each lane.
+    #[inline(always)]
+    fn regress(&mut self, donors: &[&[f64]]) {
+        self.gathered.resize(self.cells.len(), [0.0; AT_ONCE]);
+        for (lane, donor) in donors.iter().enumerate() {
+            for (xs, cell) in self.gathered.iter_mut().zip(&self.cells) {
+                xs[lane % AT_ONCE] = donor[cell.0];
+            }
+        }
+        let [mut xx, mut xy, mut apart, mut spare, mut all_n, mut all_x, mut all_y] = [[0.0; AT_ONCE]; 7];
+        let mut start = 0;
+        self.means.clear();
+        for &end in &self.ends {
+            let [mut n, mut sum_x, mut sum_y, mut mean_x, mut mean_y] = [[0.0; AT_ONCE]; 5];
+            for (xs, cell) in self.gathered[start..end].iter().zip(&self.cells[start..end]) {
+                for l in 0..AT_ONCE {
+                    let (one, x) = if xs[l].is_nan() { (0.0, 0.0) } else { (1.0, xs[l] - self.mean) };
+                    let y = one * cell.1;
+                    n[l] += one;
+                    sum_x[l] += x;
+                    sum_y[l] += y;
+                    xx[l] += x * x;
+                    xy[l] += x * y;
+                    apart[l] += (x - y) * (x - y);
+                }
+            }
+            for l in 0..AT_ONCE {
+                let share = 1.0 / n[l];
+                (mean_x[l], mean_y[l]) = (sum_x[l] * share, sum_y[l] * share);
+                let (any, centre) = if n[l] > 0.0 { (1.0, mean_x[l]) } else { (0.0, 0.0) };
+                xx[l] -= sum_x[l] * centre;
+                xy[l] -= sum_y[l] * centre;
+                spare[l] += n[l] - any;
+                all_n[l] += n[l];
+                all_x[l] += sum_x[l];
+                all_y[l] += sum_y[l];
+            }
+            self.means.push((mean_x, mean_y));
+            start = end;
+        }
+        let [mut distance, mut slope, mut overall] = [[0.0; AT_ONCE]; 3];
+        for l in 0..AT_ONCE {
+            slope[l] =
+                if (spare[l] >= SPARE_POINTS) & (xx[l] > FLAT * apart[l]) { xy[l] / xx[l] } else { 1.0 };
+            distance[l] = (apart[l] * self.cells.len() as f64 / all_n[l]).sqrt();
+            overall[l] = (all_y[l] - slope[l] * all_x[l]) / all_n[l];
+        }
+        let (first, stride) = (self.fits.len(), self.ends.len() + 3);
+        self.fits.resize(first + donors.len() * stride, 0.0);
+        for (l, fit) in (0..AT_ONCE).zip(self.fits[first..].chunks_exact_mut(stride)) {
+            (fit[0], fit[1], fit[stride - 1]) = (distance[l], slope[l], overall[l]);
+            for (intercept, (x, y)) in fit[2..].iter_mut().zip(&self.means) {
+                *intercept = if x[l].is_nan() { overall[l] } else { y[l] - slope[l] * x[l] };
+            }
+        }
+        for distance in &distance[..donors.len()] {
+            self.weights.push((self.fits[0] - distance).exp());
+        }
+    }
+
+    /// The weighted mean of the neighbours' predictions that lie near their median.
+    #[inline(always)]
+    fn combine(&mut self, sample: usize, neighbours: &[(usize, f64)]) -> f64 {
         let (stride, intercept) = (self.ends.len() + 3, 2 + self.groups[self.subjects[sample]]);
-        let guess = |&(donor, x): &(usize, f64)| {
-            self.fits[donor * stride + intercept] + self.fits[donor * stride + 1] * (x - self.mean)
-        };
-        self.guesses.clear();
-        self.guesses.extend(neighbours.iter().map(guess));
-        self.sorted.clone_from(&self.guesses);
-        self.sorted.sort_unstable_by(|a, b| a.total_cmp(b));
+        self.guesses.resize(neighbours.len(), 0.0);
+        for (guess, &(donor, x)) in self.guesses.iter_mut().zip(neighbours) {
+            *guess = self.fits[donor * stride + intercept] + self.fits[donor * stride + 1] * (x - self.mean);
+        }
+        sort_into(&self.guesses, &mut self.sorted);
         let median = quartile(&self.sorted, 2);
         let half_range = (quartile(&self.sorted, 3) - quartile(&self.sorted, 1)) / 2.0;
         // The middle one or two always stay, however tight the quartiles.
@@ -125,9 +185,9 @@ impl Predictor for Regressions<'_> {
 
         let kept =
             || neighbours.iter().zip(&self.guesses).map(|(n, &x)| (n.0, x, (x - median).abs() <= reach));
-        let mut mean =
-            weighted_mean(kept().map(|(donor, x, keep)| (self.weights[donor] * f64::from(keep), x)));
-        if !mean.is_normal() {
+        let weight = |donor: usize, keep| f64::from_bits(self.weights[donor].to_bits() * u64::from(keep));
+        let mut mean = weighted_mean(kept().map(|(donor, x, keep)| (weight(donor, keep), x)));
+        if !mean.is_finite() {
             // The weights left the range of a double: take them against the nearest donor kept.
             let kept = || kept().filter(|guess| guess.2).map(|(donor, x, _)| (self.fits[donor * stride], x));
             let least = kept().map(|guess| guess.0).fold(f64::INFINITY, f64::min);
@@ -137,10 +197,13 @@ impl Predictor for Regressions<'_> {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn weighted_mean(pairs: impl Iterator<Item = (f64, f64)>) -> f64 {
-    let (sum, total) = pairs.fold((0.0, 0.0), |(sum, total), (weight, x)| (sum + weight * x, total + weight));
-    if total > 1e-200 { sum / total } else { f64::NAN }
+    let (mut sum, mut total) = (0.0, 0.0);
+    for (weight, x) in pairs {
+        (sum, total) = (sum + weight * x, total + weight);
+    }
+    if (1e-200..1e200).contains(&total) { sum / total } else { f64::NAN }
 }
 
 /// Quartile number `which`, interpolated as NumPy and R do by default.

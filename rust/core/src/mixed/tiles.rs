@@ -18,6 +18,22 @@ pub struct Lanes(pub [f32; TILE]);
 
 pub const ABSENT: Lanes = Lanes([f32::NAN; TILE]);
 
+/// Runs plain loops with the widest vector instructions of `arch`. `work`, and what it calls, must
+/// be marked `#[inline(always)]`.
+#[inline(always)]
+pub fn vectorised<R>(arch: Arch, work: impl FnOnce() -> R) -> R {
+    struct Work<F>(F);
+    impl<R, F: FnOnce() -> R> WithSimd for Work<F> {
+        type Output = R;
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, _: S) -> R {
+            (self.0)()
+        }
+    }
+    arch.dispatch(Work(work))
+}
+
 /// Maps values onto -1 to 1, so that single precision neither overflows nor is spent on an offset.
 #[derive(Debug, Clone, Copy)]
 pub struct Scale {

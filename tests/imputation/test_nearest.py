@@ -1,0 +1,128 @@
+"""The neighbour kernels against slow, obvious versions."""
+
+import numpy as np
+import pytest
+
+import protmiss as pm
+from mixed_tables import complete_table, labelled, with_gaps
+from protmiss.neighbours import Slsa
+
+
+def values_of(data, method, **options):
+    return pm.impute(data, method=method, **options).values.to_numpy()
+
+
+def slow_slsa(values, subjects, donors=None, k=15):
+    several = np.isfinite(values).sum(axis=1) > 1
+    offsets = np.nanmedian((values - np.nanmean(values, axis=1, keepdims=True))[several], axis=0)
+    x, donors = values - offsets, (values if donors is None else donors) - offsets
+    limit, filled = 2 * np.quantile(np.nanstd(x[several], axis=1, ddof=1), 0.9), x.copy()
+    for i, j in np.argwhere(np.isnan(x)):
+        seen = np.isfinite(x[i])
+        sizes = np.bincount(subjects, seen)
+        groups = np.where(sizes[subjects] > 1, subjects, -1)
+        ranked = []
+        for h, donor in enumerate(donors):
+            both = seen & np.isfinite(donor)
+            if h != i and np.isfinite(donor[j]) and both.any():
+                distance = np.sqrt(np.mean((x[i] - donor)[both] ** 2) * seen.sum())
+                ranked.append((both.sum() < seen.sum(), distance, h))
+        guesses, distances = [], []
+        for _, distance, h in sorted(ranked)[:k]:
+            both = seen & np.isfinite(donors[h])
+            design = groups[both, None] == np.unique(groups[both])
+            slope = 1.0
+            if both.sum() - design.shape[1] >= 2:
+                slope = np.linalg.lstsq(np.c_[design, donors[h, both]], x[i, both], rcond=None)[0][-1]
+            own = both & (groups == groups[j])
+            own = own if sizes[subjects[j]] and own.any() else both
+            guesses.append(np.mean((x[i] - slope * donors[h])[own]) + slope * donors[h, j])
+            distances.append(distance)
+        low, median, high = np.quantile(guesses, [0.25, 0.5, 0.75])
+        away = np.abs(np.array(guesses) - median)
+        kept = away <= max((high - low) / 2, away.min()) * (1 + 1e-9)
+        mean = np.average(guesses, weights=np.exp(-np.array(distances)) * kept)
+        filled[i, j] = np.clip(mean, np.nanmean(x[i]) - limit, np.nanmean(x[i]) + limit)
+    return filled + offsets
+
+
+@pytest.mark.parametrize(("subjects", "k"), [(range(8), 15), ([0, 1, 0, 1, 0, 1, 2, 2], 4), (range(8), 20)])
+def test_slsa(subjects, k):
+    values, subjects = with_gaps(complete_table(70, 8), 0.3), np.array(subjects)
+    found = values_of(labelled(values, subject=subjects), "slsa", k=k)
+    np.testing.assert_allclose(found, slow_slsa(values, subjects, k=k), atol=1e-9)
+
+
+def test_slsa_leaves_each_row_out_of_a_completed_table():
+    truth, subjects = complete_table(70, 6), np.array([0, 0, 0, 1, 1, 1])
+    values = with_gaps(truth, 0.2)
+    expected = slow_slsa(values, subjects, donors=truth)[np.isnan(values)]
+    np.testing.assert_allclose(Slsa(values, subjects).fill(truth), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("weights", ["uniform", "distance"])
+def test_both_knns_agree_with_scikit_learn(weights):
+    imputer = pytest.importorskip("sklearn.impute").KNNImputer(n_neighbors=4, weights=weights)
+    values = with_gaps(complete_table(200, 9), 0.2)
+    found = values_of(values, "knn", k=4, weights=weights, gap_cost=0)
+    np.testing.assert_allclose(found, imputer.fit_transform(values), atol=1e-7)
+    found = values_of(values, "sample_knn", k=4, weights=weights)
+    np.testing.assert_allclose(found, imputer.fit_transform(values.T).T, atol=1e-7)
+
+
+def test_knn_counts_unmatched_gaps_as_differences():
+    values = with_gaps(complete_table(80, 8), 0.2)
+    gaps, cost = np.isnan(values), 2 * np.median(np.nanstd(values, axis=1, ddof=1))
+    found = values_of(values, "knn")
+    for i, j in np.argwhere(gaps):
+        donors = np.flatnonzero(~gaps[:, j])
+        squares = np.nanmean((values[donors] - values[i]) ** 2, axis=1)
+        squares += cost**2 * (gaps[donors] != gaps[i]).mean(axis=1)
+        assert found[i, j] == pytest.approx(values[donors[np.argsort(squares)[:10]], j].mean())
+
+
+def test_standardised_knn_borrows_a_shape_from_any_level():
+    shape = np.array([1.0, -1.0, 2.0, -2.0, 0.0])
+    values = np.array([10 + shape, 20 + 3 * shape, 30 - shape, 30.5 + shape])
+    values[3, 4] = np.nan
+    values[:2, 4] += 1e-9
+    assert values_of(values, "knn", k=2, standardize=True)[3, 4] == pytest.approx(30.5)
+
+
+def test_seq_knn_reuses_the_rows_it_has_filled():
+    values = with_gaps(complete_table(90, 6), 0.25)
+    expected, counts = values.copy(), np.isnan(values).sum(axis=1)
+    for i in np.argsort(counts)[(counts == 0).sum() :]:
+        pool, seen = expected[counts < counts[i]], np.isfinite(values[i])
+        distances = np.linalg.norm((pool - values[i])[:, seen], axis=1)
+        near = np.argsort(distances)[:10]
+        expected[i, ~seen] = np.average(pool[near], axis=0, weights=1 / distances[near])[~seen]
+    np.testing.assert_allclose(values_of(values, "seq_knn"), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("method", ["knn", "slsa", "seq_knn"])
+def test_the_bounded_search_is_nearly_exact_and_ignores_order_and_threads(method):
+    truth = complete_table(3000, 8)
+    values, order = with_gaps(truth), np.random.default_rng(0).permutation(3000)
+    bounded = values_of(values, method, candidates=512, threads=1)
+    exact = values_of(values, method, candidates=None)
+    assert not np.array_equal(bounded, exact)
+    assert np.linalg.norm(bounded - truth) < 1.02 * np.linalg.norm(exact - truth)
+    assert np.array_equal(bounded, values_of(values, method, candidates=512, threads=3))
+    np.testing.assert_allclose(values_of(values[order], method, candidates=512), bounded[order], atol=1e-9)
+
+
+@pytest.mark.parametrize("method", ["knn", "slsa", "seq_knn", "sample_knn", "mle"])
+def test_intervals_cover_random_gaps_and_draws_have_the_stated_spread(method):
+    truth = complete_table(1500, 6)
+    filled = pm.impute(with_gaps(truth), method=method, draws=20)
+    gaps = filled.mask.to_numpy()
+    centre, sd = filled.values.to_numpy()[gaps], filled.sd.to_numpy()[gaps]
+    assert 0.9 < np.mean(np.abs(centre - truth[gaps]) < 1.96 * sd) < 0.98
+    assert np.std([(filled.draws.gaps(d) - centre) / sd for d in range(20)]) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("method", ["knn", "slsa", "seq_knn"])
+def test_gaps_without_neighbours_are_reported(method):
+    with pytest.warns(pm.ProtmissWarning, match="features' means were used"):
+        assert values_of([[1.0, np.nan], [np.nan, 3.0]], method)[0, 1] == 1.0
