@@ -65,7 +65,7 @@ def imputers(*, repeats: int = 1, rows: int = 4000) -> Tables:
         for name, options in IMPUTERS.items():
             scores = imputation_scores(pm.impute(sim.data, seed=seed, **options), sim.complete)
             records.append((b, missing, mcar_share, name, scores["rmse"] ** 2, scores["variance_ratio"]))
-        draw = pm.Imputation.from_draws(sim.data, pm.impute(sim.data, method="mle", seed=seed).draws[:1] * 2)
+        draw = pm.Imputation.from_draws(sim.data, pm.impute(sim.data, method="mle", seed=seed).draws[:1])
         scores = imputation_scores(draw, sim.complete)  # the paper's MLE is a random draw, not the mean
         records.append((b, missing, mcar_share, "MLE draw", scores["rmse"] ** 2, scores["variance_ratio"]))
     table = pd.DataFrame(records, columns=["b", "missing", "mcar_share", "imputer", "MSE", "RV"])

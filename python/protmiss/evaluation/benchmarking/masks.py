@@ -15,10 +15,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import protmiss
 from protmiss import options, runtime
 from protmiss.dataset import Bools, Dataset, Floats, as_dataset
+from protmiss.diagnosis import diagnose
 from protmiss.errors import InputError, counted, warn
+from protmiss.selection import fit_loss
 
 MASKS: Mapping[str, str] = MappingProxyType(
     {
@@ -36,6 +37,7 @@ _SHARE = 0.1
 _MOST_CELLS = 200_000  # more would not sharpen a ranking
 _HIDDEN_PER_GAP = 0.25  # more would exhaust the rows that have gaps, and flatten the mask
 _LEAST_CELLS = 30
+_LOGIT_PER_PROBIT = 1.7  # the logistic curve nearest to the normal one
 
 Keys = Callable[[np.random.Generator], Floats]
 
@@ -127,20 +129,21 @@ def _censoring(data: Dataset, rows: Bools, setting: int) -> tuple[float, Keys | 
     """The diagnosed share of gaps that are censored, and keys that censor observed cells likewise.
 
     Under a logistic detection curve, a row's censored values follow the law of its observed ones
-    tilted by exp(-value / width). So that tilt picks the cell, and each row and condition gets cells
+    tilted by exp(-slope x value). So that tilt picks the cell, and each row and condition gets cells
     in proportion to its own censored gaps. Complete rows have none, and draw a fresh offset each.
     """
-    loss = protmiss.fit_loss(data)
+    loss = fit_loss(data)
     if not loss.informative:
         return 0.0, None
-    censored = np.nan_to_num(1 - protmiss.diagnose(data).p_mcar.to_numpy()[rows])
+    censored = np.nan_to_num(1 - diagnose(data, method="selection").p_mcar.to_numpy()[rows])
     values = data.array[rows]
     share = float(censored.sum() / max(np.isnan(values).sum(), 1))
     limits = np.nan_to_num(loss.samples["limit"].to_numpy(dtype=float), nan=loss.samples["limit"].median())
-    tilt = (limits - values) / loss.width
     if setting == 1:
-        tilt, spread = tilt[~np.isnan(values).any(axis=1)], loss.offset_sd / loss.width
-        return share, lambda rng: rng.logistic(-tilt) - rng.normal(0, spread, (len(tilt), 1))
+        margins = values[~np.isnan(values).any(axis=1)] - limits
+        offsets = (len(margins), 1)
+        return share, lambda rng: rng.normal(margins, loss.width) - rng.normal(0, loss.offset_sd, offsets)
+    tilt = (limits - values) * _LOGIT_PER_PROBIT / loss.width
     tilt[np.isnan(values)] = -np.inf
     conditions = data.design["condition"].to_numpy()
     for condition in data.conditions:

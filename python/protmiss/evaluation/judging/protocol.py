@@ -10,19 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import protmiss
 from protmiss import options
 from protmiss.dataset import Dataset, Ints
 from protmiss.errors import InputError, collect_warnings, warn
+from protmiss.inference import compare
 
 Test = Callable[[Dataset], pd.DataFrame]
 
 
 def _compare(method: str, seed: int, data: Dataset) -> pd.DataFrame:
-    table: pd.DataFrame = protmiss.compare(
-        data, method=method, omnibus=len(data.conditions) > 2, seed=seed, progress=False
-    )
-    return table
+    return compare(data, method=method, omnibus=len(data.conditions) > 2, seed=seed, progress=False)
 
 
 def as_tests(tests: Any, seed: int) -> dict[str, Test]:
@@ -83,7 +80,7 @@ def folds_of(data: Dataset, count: int, rng: np.random.Generator) -> Ints:
     if len(data.conditions) < 2:
         raise InputError("the design has one condition; give the data a design with two or more")
     design = data.design
-    subjects = pd.factorize(design["subject"] if "subject" in design else design.index)[0]
+    subjects = pd.factorize(design.get("subject", design.index))[0]
     presence = pd.crosstab(subjects, design["condition"].to_numpy()) > 0
     if presence.sum().min() < 2:
         raise InputError(

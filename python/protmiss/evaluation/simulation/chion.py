@@ -28,7 +28,7 @@ def _amputed(request: Request, n_subjects: int, missing: float, keep: str, model
 
 
 def apart(request: Request, *, n_subjects: int = 5, missing: float = 0.1, keep: str = "each") -> Rows:
-    """Equation 8: every value is N(100, 1), and a changed row moves to 200."""
+    """Chion's (2022) first design: values are N(100, 1), and a changed row moves to 200."""
 
     def model(changed: Bools, second: Bools) -> tuple[Floats, Floats]:
         log2fc = 100.0 * changed
@@ -40,7 +40,7 @@ def apart(request: Request, *, n_subjects: int = 5, missing: float = 0.1, keep: 
 def fixed_effects(
     request: Request, *, n_subjects: int = 10, missing: float = 0.1, keep: str = "each"
 ) -> Rows:
-    """Equation 9: a row's mean and its change are each N(1.5, 0.5), drawn once."""
+    """Chion's (2022) second design: a row's mean and its change are each N(1.5, 0.5)."""
 
     def model(changed: Bools, second: Bools) -> tuple[Floats, Floats]:
         means, changes = request.rng.normal(1.5, 0.5, (2, len(changed)))
@@ -53,7 +53,7 @@ def fixed_effects(
 def random_effects(
     request: Request, *, n_subjects: int = 10, missing: float = 0.1, keep: str = "each"
 ) -> Rows:
-    """As `fixed_effects`, with the mean and the change drawn afresh for every cell."""
+    """Chion's (2022) third design: the mean and the change are drawn afresh for every cell."""
 
     def model(changed: Bools, second: Bools) -> tuple[Floats, Floats]:
         means, changes = request.rng.normal(1.5, 0.5, (2, len(changed), len(second)))
@@ -71,7 +71,7 @@ def mixed(
     b: float = 3.0,
     keep: str = "each",
 ) -> Rows:
-    """imp4p's simulator around 12.5, with changed rows around 25 in the second condition."""
+    """Chion's (2022) design with MCAR and MNAR gaps: rows around 12.5, and changed ones around 25."""
     layout = Layout.checked(request, 2, n_subjects, 1)
     experiment = Experiment(request, layout, missing, mcar_share, b, effect=12.5, mean=12.5, signed=False)
     return with_low_rows(experiment, keep)

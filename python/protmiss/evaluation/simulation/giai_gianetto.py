@@ -154,6 +154,7 @@ def imp4p(
     effect: float = 2.0,
     keep: str = "each",
 ) -> Rows:
+    """Giai Gianetto's (2020) model as the imp4p package has it, with added rows of low intensity."""
     layout = Layout.checked(request, n_conditions, n_subjects, n_replicates)
     return with_low_rows(Experiment(request, layout, missing, mcar_share, b, effect), keep)
 
@@ -170,7 +171,7 @@ def linear(
     effect: float = 2.0,
     keep: str = "each",
 ) -> Rows:
-    """Equation 22 as printed: the weight of censoring falls in a line, to 0 at 1/b of the range."""
+    """Giai Gianetto's (2020) model as printed: censoring falls in a line, to 0 at 1/b of the range."""
     layout = Layout.checked(request, n_conditions, n_subjects, n_replicates)
     experiment = Experiment(request, layout, missing, mcar_share, b, effect)
     return _random_then_censored(experiment, keep, lambda position: 1 - b * position)
@@ -187,7 +188,7 @@ def beta(
     effect: float = 2.0,
     keep: str = "each",
 ) -> Rows:
-    """The French paper's equation 10: the weight of censoring is the Beta(1, b) density."""
+    """The model of Giai Gianetto's French paper: censoring follows the Beta(1, b) density."""
     layout = Layout.checked(request, n_conditions, n_subjects, 1)
     options.number("b", b, 1, 100)
     experiment = Experiment(request, layout, missing, mcar_share, b, effect, subject_sd=0.0)

@@ -120,6 +120,7 @@ def realistic(
     effect: float = 1.5,
     loading_sd: float = 0.0,
 ) -> Rows:
+    """An experiment with proteins, peptides, batches and a soft detection limit."""
     rng, n_rows = request.rng, request.n_features
     layout = Layout.checked(request, n_conditions, n_subjects, n_replicates)
     missing, mcar_share = shares(missing, mcar_share)
