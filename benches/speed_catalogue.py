@@ -1,6 +1,6 @@
 """The regression, low-rank, simple and left-censored imputers against their R and Python peers.
 
-``impseq``, ``svt``, ``frmf`` and ``cam`` have no peer among the packages used here, and are timed alone.
+``impseq``, ``svt``, ``frmf`` and ``cam`` have no peer among the packages used here.
 """
 
 from __future__ import annotations
@@ -56,7 +56,7 @@ def forest() -> Iterator[Row]:
 
 @benchmark
 def low_rank() -> Iterator[Row]:
-    x = table(3000, 40)
+    x = table(2000, 30)
     for method, name, rank, target in [
         ("bpca", "bpca", 10, 20),
         ("ppca", "ppca", 3, 1),
@@ -69,13 +69,11 @@ def low_rank() -> Iterator[Row]:
     code = "imputePCA(x, ncp = estim_ncpPCA(x, ncp.min = 1, ncp.max = 8, scale = FALSE)$ncp, scale = FALSE)"
     peer = r_seconds(["missMDA"], code, x=x)
     yield Row(*_task("pca", x, max_rank=8), "missMDA, rank by GCV", peer, at_least=1)
-    for method in ("svt", "frmf", "cam", "impseq"):
-        yield Row(*_task(method, x), "no peer", None)
 
 
 @benchmark
 def chained_regressions() -> Iterator[Row]:
-    x = table(3000, 40)
+    x = table(2000, 30)
     task = _task("norm", x)
     peer = r_seconds(["mice"], "mice(data.frame(x), m = 1, method = 'norm', printFlag = FALSE)", x=x)
     yield Row(*task, "mice, one imputation", peer, at_least=1)

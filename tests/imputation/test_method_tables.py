@@ -1,0 +1,48 @@
+"""The tables of docs/imputation.md say what the registry says."""
+
+from pathlib import Path
+
+import pytest
+from low_rank_tables import hide, low_rank
+
+import protmiss as pm
+from protmiss.errors import collect_warnings
+from protmiss.imputation import imputers
+from protmiss.imputation.catalogue import IMPUTERS
+from protmiss.options import defaults
+
+BUILT_IN = {name: imputer for name, imputer in imputers().items() if imputer.family != "user"}
+
+
+def table(heading):
+    """The first table under a heading, by its first column."""
+    page = (Path(__file__).parents[2] / "docs" / "imputation.md").read_text(encoding="utf-8")
+    first = next(
+        part for part in page.split(f"## {heading}\n")[1].split("\n\n") if part.strip().startswith("|")
+    )
+    rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in first.strip().splitlines()[2:]]
+    return {row[0].strip("`"): row[1:] for row in rows}
+
+
+def test_no_method_is_missing_or_invented():
+    assert set(table("Methods")) == set(BUILT_IN)
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_each_row_is_true_of_its_method(name):
+    imputer = BUILT_IN[name]
+    with collect_warnings():
+        result = pm.impute(hide(low_rank(30, 4, noise=0.3)), method=name)
+    answers = ["yes" if fact else "no" for fact in (imputer.by_condition, result.sd is not None)]
+    assert table("Methods")[name][:4] == [imputer.family, imputer.mechanism, *answers]
+
+
+def test_options_and_their_defaults():
+    expected = {
+        imputer.name: [
+            ", ".join(f"`{k}={v!r}`" for k, v in defaults(imputer.function).items()).replace("'", '"')
+        ]
+        for imputer in IMPUTERS
+        if defaults(imputer.function)
+    }
+    assert table("Options") == expected
