@@ -97,7 +97,9 @@ class ProtmissImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _complete(self, samples: Floats) -> Floats:
         features = None if self.proteins is None else pd.DataFrame({"protein": list(self.proteins)})
-        settings = dict(self.options or {}) | ({} if self.method is None else {"method": self.method})
+        settings = dict(self.options or {})
+        if self.method is not None:
+            settings["method"] = self.method
         return impute(Dataset(samples.T, features=features), seed=self.seed, **settings).values.to_numpy().T
 
     def __sklearn_tags__(self) -> Any:

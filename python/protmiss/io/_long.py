@@ -70,7 +70,7 @@ def read_long(table: Table, layout: Layout, screen: Screen) -> Matrix:
             pa.table({"name": names, **{key: piece.texts[j] for key, j in about.items()}}).take(first)
         )
         stays, marks = screen(piece)
-        notes = _rows.annotations(layout, piece, marks)
+        notes = _rows.row_notes(layout, piece, marks)
         if (blank := stays & pc.equal(notes.column(""), "").to_numpy()).any():
             screen.dropped["no feature id"] += int(blank.sum())
             stays &= ~blank

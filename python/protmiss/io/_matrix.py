@@ -81,6 +81,7 @@ def to_dataset(
         None if design is None else design.set_axis(samples),
         matrix.features,
         se=se,
+        copy=False,
         history=[Step("read", details, dict(matrix.dropped))],
     )
 

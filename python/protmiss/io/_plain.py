@@ -175,8 +175,8 @@ def _check_header(table: Table, samples: list[int], sheet: Sheet | None) -> None
             raise InputError(f"column {j + 1} has numbers but no name; name its sample, or remove it")
     names = [rough(table.header[j]) for j in samples]
     if sheet is None and None not in names and not _columns.is_annotation(table.header[0]):
-        cells = [value for j in samples for cell in table.glimpse(j) if (value := rough(cell)) and value > 0]
-        if cells and all(
-            not name or np.isnan(name) or min(cells) / 2 <= name <= 2 * max(cells) for name in names
+        values = [value for j in samples for cell in table.glimpse(j) if (value := rough(cell)) and value > 0]
+        if values and all(
+            not name or np.isnan(name) or min(values) / 2 <= name <= 2 * max(values) for name in names
         ):
             raise InputError("the first row holds values and not sample names; add a header")

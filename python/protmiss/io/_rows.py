@@ -136,7 +136,7 @@ def text_columns(layout: Layout, screen: Screen, *more: int) -> list[int]:
     return list(dict.fromkeys((*ids, *layout.notes.values(), *screen.columns, *more)))
 
 
-def annotations(layout: Layout, piece: Piece, marks: dict[str, Bools]) -> pa.Table:
+def row_notes(layout: Layout, piece: Piece, marks: dict[str, Bools]) -> pa.Table:
     """The id, in a column with no name, and the annotations of each row."""
     notes = {name: piece.texts[j] for name, j in layout.notes.items()}
     return pa.table({**notes, **marks, "": feature_ids(layout, piece)})

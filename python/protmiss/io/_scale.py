@@ -108,7 +108,7 @@ def _some(array: Floats) -> Floats:
 def _skewed(array: Floats) -> bool:
     """Raw intensities span orders of magnitude, with most of them at the low end."""
     values = _some(array)
-    return len(values) >= 100 and np.quantile(values, 0.95) > 8 * np.median(values)
+    return len(values) >= 100 and bool(np.quantile(values, 0.95) > 8 * np.median(values))
 
 
 def _logged_sample(array: Floats) -> int | None:

@@ -23,27 +23,11 @@ from protmiss.io._table import Dialect, Table, plain_name
 
 _Columns = dict[str, list[str]]
 
-_NAMES = [
-    "sample",
-    "samples",
-    "samplename",
-    "sampleid",
-    "run",
-    "rawfile",
-    "filename",
-    "file",
-    "label",
-    "name",
-    "rfilename",
-    "runlabel",
-    "runname",
-    "reference",
-    "spectrumfile",
-    "experiment",
-    "column",
-    "channel",
-    "id",
-]
+_NAMES_TEXT = """
+    sample samples samplename sampleid run rawfile filename file label name rfilename runlabel
+    runname reference spectrumfile experiment column channel id
+"""
+_NAMES = tuple(_NAMES_TEXT.split())
 _FILES = ("file", "rawfile", "filename", "run", "commentdatafile")
 _ROLES = {
     "condition": (

@@ -86,7 +86,7 @@ def atomic_path(path: PathLike, *, protect: Iterable[PathLike | None] = ()) -> I
         os.replace(place / given.name, place / final.name)
 
 
-def _check_target(target: Path, inputs: list[PathLike]) -> None:
+def _check_target(target: Path, inputs: Iterable[PathLike]) -> None:
     if not target.exists():
         return
     if not target.is_file():
@@ -98,7 +98,7 @@ def _check_target(target: Path, inputs: list[PathLike]) -> None:
             raise InputError(f"writing {str(target)!r} would overwrite the input {source!r}; write elsewhere")
 
 
-def _commit(place: Path, folder: Path, inputs: list[PathLike], owned: set[str]) -> None:
+def _commit(place: Path, folder: Path, inputs: Iterable[PathLike], owned: set[str]) -> None:
     """All that can fail for lack of space happens before the first rename."""
     names = sorted(path.relative_to(place) for path in place.rglob("*") if path.is_file())
     for name in names:

@@ -24,7 +24,7 @@ def read_wide(table: Table, layout: Layout, screen: Screen) -> Matrix:
         rows += len(piece.numbers)
         limits.check("cells", rows * width, "the table")
         stays, marks = screen(piece)
-        parts.append(_rows.annotations(layout, piece, marks).filter(stays))
+        parts.append(_rows.row_notes(layout, piece, marks).filter(stays))
         start = len(array)
         array.resize((start + len(parts[-1]), width), refcheck=False)  # grows in place where it can
         array[start:] = piece.numbers if stays.all() else piece.numbers[stays]

@@ -196,7 +196,7 @@ def _match_quantiles(array: Floats, anchors: Bools, samples: pd.Index) -> None:
         return np.sort(np.where(np.isnan(column), levels, column))
 
     target = np.zeros(len(levels))
-    for j in np.flatnonzero(usable):
+    for j in np.flatnonzero(usable).tolist():
         runtime.report("normalising")
         target += ordered(j) / usable.sum()
 
@@ -205,4 +205,4 @@ def _match_quantiles(array: Floats, anchors: Bools, samples: pd.Index) -> None:
         goals, column = np.bincount(tie, target) / sizes, array[:, j].copy()
         array[:, j] = np.interp(column, knots, goals) + (column - np.clip(column, knots[0], knots[-1]))
 
-    runtime.map_items(match, np.flatnonzero(usable), "normalising")
+    runtime.map_items(match, np.flatnonzero(usable).tolist(), "normalising")
