@@ -53,8 +53,9 @@ def slow_maxlfq(y):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_each_method_matches_its_definition(method):
-    data, _ = peptides()
+@pytest.mark.parametrize("proteins", [2, 35])
+def test_each_method_matches_its_definition(method, proteins):
+    data, _ = peptides(proteins=proteins)
     ours = pm.aggregate(data, method=method)
     for protein, row in ours.values.iterrows():
         y = data.array[data.features["protein"] == protein]

@@ -18,7 +18,8 @@ from protmiss.linear.design import Design
 from protmiss.linear.robust import trimmed_mean
 
 _MEAN, _RSS, _DF, _LOG_DETERMINANT, _JOINT_SS, _JOINT_RANK, _JOINT_BETWEEN, _CONTRASTS = range(8)
-_CONSENSUS_ROWS = 2000
+_CONSENSUS_CELLS = 200_000
+_CONSENSUS_ROWS = (100, 2000)
 _CONSENSUS_TRIM = 0.15
 _HIGHEST_CORRELATION = 0.99
 
@@ -76,8 +77,9 @@ def fit_rows(values: Floats, design: Design, correlation: float | None = None) -
         fields = _fit(values, design, 1.0)
         strata, correlation = [(fields[:, _RSS], fields[:, _DF])], None
     else:
-        correlation = _consensus(values, design) if correlation is None else correlation
-        fields, within = _fit(values, design, correlation), _fit(values, design, 1.0)
+        within = _fit(values, design, 1.0)
+        correlation = _consensus(values, design, within) if correlation is None else correlation
+        fields = _fit(values, design, correlation)
         extra = fields[:, _RSS] - within[:, _RSS]
         extra[extra < 1e-12 * fields[:, _RSS]] = 0.0
         strata = [(within[:, _RSS], within[:, _DF]), (extra, fields[:, _DF] - within[:, _DF])]
@@ -102,18 +104,20 @@ def consensus_correlation(values: Floats, design: Design) -> float:
     It is the trimmed mean, on Fisher's z scale, of each row's restricted maximum likelihood
     estimate (Smyth 2005). A large table is thinned to rows spread evenly over intensity.
     """
-    return _consensus(np.ascontiguousarray(design.collapse(values)), design)
+    values = np.ascontiguousarray(design.collapse(values))
+    return _consensus(values, design, _fit(values, design, 1.0))
 
 
-def _consensus(values: Floats, design: Design) -> float:
-    if design.blocks is None:
+def _consensus(values: Floats, design: Design, within: Floats) -> float:
+    """`within` is the fit that gives each block a level."""
+    rows = np.flatnonzero(within[:, _RSS] > 0)
+    if design.blocks is None or len(rows) == 0:
         return 0.0
-    free, within = _fit(values, design, 0.0), _fit(values, design, 1.0)
-    rows = np.flatnonzero((within[:, _RSS] > 0) & (free[:, _DF] > within[:, _DF]))
-    if len(rows) == 0:
+    wanted = int(np.clip(_CONSENSUS_CELLS // values.shape[1], *_CONSENSUS_ROWS))
+    rows = rows[np.argsort(within[rows, _MEAN], kind="stable")][:: -(-len(rows) // wanted)]
+    sample = values[rows[_fit(values[rows], design, 0.0)[:, _DF] > within[rows, _DF]]]
+    if len(sample) == 0:
         return 0.0
-    rows = rows[np.argsort(free[rows, _MEAN], kind="stable")]
-    sample = values[rows[:: -(-len(rows) // _CONSENSUS_ROWS)]]
     lowest = 0.01 - 1 / max(np.bincount(design.blocks[design.leaders]).max() - 1, 1)
     grid = np.linspace(np.arctanh(lowest), np.arctanh(_HIGHEST_CORRELATION), 25)
     fits = (_fit(sample, design, float(np.tanh(z))) for z in grid)

@@ -37,7 +37,10 @@ def resolve_design(
     """
     terms = default_terms(sheet) if formula is None else formula_terms(sheet, formula)
     model = _Model(terms)
-    contrasts = [model.contrast(request) for request in requests(contrast, terms)]
+    asked = requests(contrast, terms)
+    if omnibus and contrast is None:  # the pairs with the first condition span the rest
+        asked = asked[: len(terms.factors["condition"]) - 1]
+    contrasts = [model.contrast(request) for request in asked]
     vectors = np.array([c.vector for c in contrasts])
     basis = model.basis
     for c in contrasts:

@@ -4,6 +4,8 @@ use crate::cholesky::dot;
 use crate::error::{Result, require};
 use crate::{Control, Matrix};
 
+/// Up to this many values, an insertion sort without branches beats selection.
+const FEW: usize = 16;
 const POLISH_SWEEPS: usize = 10;
 const POLISH_TOLERANCE: f64 = 0.01;
 
@@ -79,9 +81,18 @@ fn median(values: impl ExactSizeIterator<Item = f64>, buffer: &mut Vec<f64>) -> 
     }
     match &mut buffer[..n] {
         [] => f64::NAN,
-        [a] => *a,
-        [a, b] => (*a + *b) / 2.0,
-        [a, b, c] => a.min(*b).max(a.max(*b).min(*c)),
+        few if n <= FEW => {
+            for i in 1..n {
+                let mut carried = few[i];
+                for held in &mut few[..i] {
+                    let lower = if *held < carried { *held } else { carried };
+                    carried = if *held > carried { *held } else { carried };
+                    *held = lower;
+                }
+                few[i] = carried;
+            }
+            (few[(n - 1) / 2] + few[n / 2]) / 2.0
+        }
         seen => {
             let (lower, &mut middle, _) = seen.select_nth_unstable_by(n / 2, f64::total_cmp);
             if n % 2 == 1 { middle } else { (middle + lower.iter().copied().fold(f64::MIN, f64::max)) / 2.0 }
