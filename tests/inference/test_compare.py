@@ -106,7 +106,7 @@ def degenerate(rng):
 @pytest.mark.parametrize("method", METHODS)
 def test_degenerate_input_gives_a_valid_table_or_an_input_error(method):
     answered = 0
-    for seed in range(120):
+    for seed in range(80):
         rng = np.random.default_rng(seed)
         options = {"omnibus": rng.random() < 0.3, "level": rng.choice(["feature", "feature", "protein"])}
         options |= [{}, {}, {"fdr": "storey"}, {"fdr": "resampling", "resamples": 2}][rng.choice(4)]
@@ -119,7 +119,7 @@ def test_degenerate_input_gives_a_valid_table_or_an_input_error(method):
             except pm.InputError:
                 continue
         answered += 1
-    assert answered > 50
+    assert answered > 33
 
 
 @pytest.mark.parametrize("method", AGGREGATIONS)

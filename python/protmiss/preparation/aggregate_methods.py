@@ -16,7 +16,7 @@ from protmiss.dataset import Dataset, Floats, Ints
 from protmiss.selection import protein_abundances
 
 _PAIR_BUDGET = 128 * 128
-_FEWEST_ANCHORS = 48
+_FEWEST_ANCHORS = 64
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def median_polish(data: Dataset, proteins: Ints) -> Abundances:
 def maxlfq(data: Dataset, proteins: Ints, *, exact: bool = False) -> Abundances:
     """Least squares on the median peptide ratios between samples (Cox 2014).
 
-    Above 128 samples, unless `exact`, samples are paired only with each protein's best-covered ones.
+    Above 128 samples, unless `exact`, each sample is paired with a bounded number of others.
     """
     samples = data.shape[1]
     anchors = samples if options.flag("exact", exact) else max(_PAIR_BUDGET // samples, _FEWEST_ANCHORS)

@@ -15,8 +15,8 @@ pub enum Summary {
     Sum,
     /// The overall level plus the sample's effect in Tukey's (1977) median polish.
     MedianPolish,
-    /// Cox's (2014) least squares on pairwise median ratios. Each sample is paired with the
-    /// `anchors` best-covered ones, so all pairs are used if there are no more samples than that.
+    /// Cox's (2014) least squares on pairwise median ratios. Each sample is paired with `anchors`
+    /// others, spread from the best covered to the worst; with no more samples than that, with all.
     MaxLfq { anchors: usize },
 }
 
@@ -137,9 +137,10 @@ fn max_lfq(table: Matrix, anchors: usize, out: &mut [f64], control: &Control) ->
 
     let (mut pairs, mut pull, mut buffer) = (Vec::new(), vec![0.0; p], Vec::new());
     let (mut covered, mut sets) = (vec![false; table.cols()], (0..p).collect::<Vec<_>>());
+    let mut paired = vec![false; p];
     for (rank, &a) in order.iter().enumerate() {
         // The first sample to hold a peptide is an anchor too, so no link between samples is lost.
-        let mut is_anchor = rank < anchors;
+        let mut is_anchor = rank * anchors.min(order.len()) % order.len() < anchors;
         for (covered, _) in covered.iter_mut().zip(table.row(a)).filter(|(_, y)| !y.is_nan()) {
             is_anchor |= !std::mem::replace(covered, true);
         }
@@ -147,7 +148,8 @@ fn max_lfq(table: Matrix, anchors: usize, out: &mut [f64], control: &Control) ->
             continue;
         }
         control.check()?;
-        for &b in &order[rank + 1..] {
+        paired[a] = true;
+        for &b in order.iter().filter(|&&b| !paired[b]) {
             let ratio = median(table.row(a).iter().zip(table.row(b)).map(|(a, b)| a - b), &mut buffer);
             if !ratio.is_nan() {
                 pairs.push((a, b));
