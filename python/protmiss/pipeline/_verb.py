@@ -241,7 +241,7 @@ class _Runner:
 
 
 def _pools_draws(steps: Mapping[str, Mapping[str, Any]]) -> bool:
-    method = inference.METHODS.get(steps["compare"].get("method", ""))
+    method = inference.METHODS.get(str(steps["compare"].get("method")))
     return method is not None and method.takes == "draws"
 
 

@@ -51,13 +51,15 @@ class Comparison:
         return [str(name).split(";")[0] for name in names]
 
 
+def _check(results: Any) -> None:
+    if not isinstance(results, pd.DataFrame) or not set(_NEEDED) <= set(results.columns) or results.empty:
+        raise InputError("the results have no rows or lack columns; pass the table that compare returned")
+
+
 def split(results: Any, alpha: float) -> list[Comparison]:
     """The contrasts of a table. One without its settings takes a side's size from its fullest row."""
     alpha = options.number("alpha", alpha, 0, 1, strict=True)
-    if not isinstance(results, pd.DataFrame) or not set(_NEEDED) <= set(results.columns) or results.empty:
-        raise InputError(
-            "the results have no rows or lack some columns; pass the table that compare returned"
-        )
+    _check(results)
     settings = results.attrs.get("settings", {})
     sizes = {c["name"]: (c["n_1"], c["n_2"]) for c in settings.get("contrasts", [])}
     results = results.copy(deep=False)
@@ -87,6 +89,7 @@ def split(results: Any, alpha: float) -> list[Comparison]:
 
 def annotated(results: pd.DataFrame, data: Dataset) -> pd.DataFrame:
     """The results with the protein, gene and description of each row, where the data have them."""
+    _check(results)
     features, of_proteins = data.features, results.attrs.get("settings", {}).get("level") == "protein"
     wanted = [
         name for name in (NOTES[1:] if of_proteins else NOTES) if name in features and name not in results

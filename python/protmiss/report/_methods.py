@@ -6,6 +6,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from protmiss._native import __version__
 from protmiss.errors import counted
 from protmiss.imputation import imputers
@@ -64,11 +66,17 @@ def methods_paragraph(analysis: Analysis) -> str:
     return re.sub(r"(?<=\d{4})\) \(", "; ", " ".join(filter(None, sentences)))  # a citation, then settings
 
 
-def _listed(options: Mapping[str, Any], *first: str) -> str:
-    def shown(value: Any) -> str:
-        return str(value) if isinstance(value, str | int | float | list | tuple | dict) else "a given table"
+def _shown(value: Any) -> str:
+    """A setting as it reads after a round trip through run.json, so that a rerun says the same."""
+    if isinstance(value, Mapping):
+        return f"[{', '.join(f'{name} = {_shown(item)}' for name, item in value.items())}]"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_shown, value))}]"
+    return str(value) if np.isscalar(value) or value is None else "a given table"
 
-    settings = ", ".join(f"{name} = {shown(value)}" for name, value in options.items() if value is not None)
+
+def _listed(options: Mapping[str, Any], *first: str) -> str:
+    settings = ", ".join(f"{name} = {_shown(value)}" for name, value in options.items() if value is not None)
     text = "; ".join(part for part in (*first, settings) if part)
     return f" ({text})" if text else ""
 

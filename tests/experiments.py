@@ -1,0 +1,59 @@
+"""A small experiment on disk, for the tests of run, the command line and the report."""
+
+import base64
+import gzip
+import json
+import re
+
+import numpy as np
+
+import protmiss as pm
+from protmiss.errors import collect_warnings
+from protmiss.report import _figures
+
+HOSTILE = [
+    "<script>alert(1)</script>",
+    "=1+1",
+    r"$\frac{$",
+    "_hidden",
+    "对照",
+    '"><img src=x onerror=alert(1)>',
+]
+
+
+def simulated(n_features=400, **options):
+    return pm.simulate(
+        method="realistic", n_features=n_features, **{"n_subjects": 4, "n_batches": 1} | options
+    )
+
+
+def write_experiment(folder, data=None):
+    """Write peptides.tsv (raw scale) and design.tsv, and return their paths."""
+    data = simulated(loading_sd=0.1).data if data is None else data
+    table, sheet = folder / "peptides.tsv", folder / "design.tsv"
+    data.features.join((2**data.values).round()).to_csv(table, sep="\t")
+    data.design.rename_axis("sample").to_csv(sheet, sep="\t")
+    return table, sheet
+
+
+def quietly(function, *arguments, **keywords):
+    with collect_warnings():
+        return function(*arguments, **keywords)
+
+
+def skip_pictures(monkeypatch):
+    """Drawing takes most of a small run's time, and has tests of its own."""
+    blank = _figures.Picture("", "", "", 1, 1, False)
+    monkeypatch.setattr(_figures, "_picture", lambda *_: blank)
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def table_in(page):
+    """The rows that a report's table would load."""
+    packed = re.search(r'<script id="rows"[^>]*>([^<]*)<', page)[1]
+    head, _, tail = gzip.decompress(base64.b64decode(packed)).partition(b"\n")
+    numbers = np.frombuffer(tail, "<i4")
+    return json.loads(head, object_hook=lambda x: numbers[slice(*x["at"])] if "at" in x else x)

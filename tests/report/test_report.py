@@ -1,0 +1,169 @@
+import html
+import re
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import protmiss as pm
+from experiments import quietly, simulated, skip_pictures, table_in
+from protmiss.report import _rows, write_report
+from protmiss.report.analysis import Analysis
+
+
+@pytest.fixture(scope="module")
+def data():
+    return pm.normalize(simulated(800).data)
+
+
+@pytest.fixture
+def page(tmp_path, monkeypatch):
+    skip_pictures(monkeypatch)
+
+    def written(data, **parts):
+        write_report(tmp_path / "report.html", data, **parts)
+        return (tmp_path / "report.html").read_text("utf-8")
+
+    return written
+
+
+def methods(text):
+    return html.unescape(re.search(r'<p class="methods">(.*?)</p>', text)[1])
+
+
+def test_findings_agree_with_the_results(page, data):
+    results = pm.compare(data, ("B", "A"), method="moderated_t")
+    hits = results[results["q_value"] <= 0.1]
+    up, on_gaps = (hits["log2fc"] > 0).sum(), (hits[["n_observed_1", "n_observed_2"]].min(axis=1) <= 2).sum()
+    text = page(data, results=results, alpha=0.1, warnings=["mind <this>"])
+    assert (
+        f"B vs A: {len(hits)} of {results['p_value'].count()} tested features changed at a false discovery "
+        f"rate of 10% ({up} up, {len(hits) - up} down); {on_gaps} of them rest on gaps."
+    ) in text
+    assert f"{np.isnan(data.array).mean():.0%} of the values are missing" in text
+    assert "<li>mind &lt;this&gt;</li>" in text
+
+
+def test_the_table_holds_every_row(page, data):
+    results = pm.compare(data, method="moderated_t")
+    packed = table_in(page(data, results=results))
+    (view,), (level,) = packed["views"], packed["levels"]
+    assert [level["names"][0][row] for row in view["row"]] == list(results.index)
+    assert level["names"][1] == list(data.features["protein"])
+    for name, expected in (("log2fc", results["log2fc"]), ("q_value", np.log10(results["q_value"]))):
+        shown = np.where(view[name] == packed["none"], np.nan, view[name] / packed["scale"])
+        np.testing.assert_allclose(shown, expected, atol=5.1e-4)
+
+
+def test_100000_features_with_long_names_stay_under_budget(page):
+    rng, rows = np.random.default_rng(0), 100_000
+    names = rng.integers(65, 91, (rows, 80), dtype=np.uint8).view("S80").ravel().astype(str)
+    data = pm.Dataset(pd.DataFrame(rng.normal(20, 1, (rows, 4)), index=names), list("AABB"))
+    results = pm.compare(data, method="t")
+    text = page(data, results=results)
+    (view,) = table_in(text)["views"]
+    assert len(text) < _rows._MOST_BYTES + 100_000 < 7_000_000
+    assert view["total"] == rows > len(view["row"]) > 10_000
+    assert 10 ** (view["p_value"].max() / 1000) == pytest.approx(
+        results["p_value"].nsmallest(len(view["row"])).max(), rel=0.002
+    )
+
+
+def test_methods_follow_the_settings(page, data):
+    filled = quietly(pm.impute, data, method="knn", k=7, draws=3, seed=5)
+    results = pm.compare(filled, ("B", "A"), fdr="storey", min_log2fc=0.5)
+    text = methods(page(data, imputation=filled, results=results, alpha=0.01))
+    for phrase in (
+        "median log ratio",
+        "k = 7",
+        "seed = 5",
+        "Chion et al. 2022",
+        "draws = 3",
+        "Storey",
+        "0.5",
+        "1%",
+    ):
+        assert phrase in text
+    assert "Benjamini" not in text
+
+
+@pytest.mark.parametrize("imputed", [False, True])
+def test_methods_say_whether_imputed_values_were_tested(page, data, imputed):
+    source = pm.impute(data, method="mean") if imputed else data
+    text = methods(page(data, results=quietly(pm.compare, source, method="moderated_t")))
+    assert ("on the imputed values" in text, "on the observed values" in text) == (imputed, not imputed)
+
+
+@pytest.mark.parametrize("keywords", [{"omnibus": True}, {"method": "fisher"}, {"level": "protein"}])
+def test_every_kind_of_result_has_a_report(tmp_path, keywords):
+    data = simulated(150, n_conditions=3).data
+    results = quietly(pm.compare, data, None if "omnibus" in keywords else ("C", "A"), **keywords)
+    write_report(tmp_path / "r.html", data.derive(array=np.nan_to_num(data.array, nan=20)), results=results)
+    assert table_in((tmp_path / "r.html").read_text("utf-8"))["views"][0]["total"] == len(results)
+
+
+def spoil_gaps(values, rng):
+    values[rng.random(len(values)) < 0.5, 1] = np.nan
+
+
+def spoil_noise(values, rng):
+    values[:, 1] += rng.normal(0, 1.2, len(values))
+
+
+def spoil_loading(values, rng):
+    values[:, 1] -= 3
+
+
+def spoil_label(values, rng):
+    values[:, [0, 2, 3]] += rng.normal(0, 1, (len(values), 1))
+
+
+def spoil_all(values, rng):
+    values[:, 1] = np.nan
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (spoil_gaps, "lacks"),
+        (spoil_noise, "differs from its replicates"),
+        (spoil_loading, "times weaker"),
+        (spoil_label, "resembles condition B"),
+        (spoil_all, "no value at all"),
+    ],
+)
+def test_the_spoilt_sample_alone_is_named(data, spoil, words):
+    assert not any(Analysis(data).concerns)
+    values = data.array.copy()
+    spoil(values, np.random.default_rng(0))
+    concerns = Analysis(quietly(pm.normalize, data.derive(array=values))).concerns
+    assert [j for j, found in enumerate(concerns) if found] == [1]
+    assert words in concerns[1][0]
+
+
+def test_threads_write_the_same_bytes(tmp_path, data):
+    paths = [tmp_path / f"{k}.html" for k in range(3)]
+    write_report(paths[0], data)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda path: write_report(path, data), paths[1:]))
+    assert len({path.read_bytes() for path in paths}) == 1
+
+
+def test_pyplot_is_never_loaded(tmp_path):
+    code = (
+        "import sys, protmiss as pm; pm.report.write_report(sys.argv[1], [[1, 2, 3], [2, 3, 5]]); "
+        "assert 'matplotlib.figure' in sys.modules and 'matplotlib.pyplot' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", code, tmp_path / "r.html"], check=True)
+
+
+def test_parts_of_other_data_are_refused(tmp_path, data):
+    other = pm.impute(data.derive(rows=slice(50)), method="mean")
+    with pytest.raises(pm.InputError, match="not the Imputation of these data"):
+        write_report(tmp_path / "r.html", data, imputation=other)
+    with pytest.raises(pm.InputError, match="the table that compare returned"):
+        write_report(tmp_path / "r.html", data, results=data)
+    assert not list(tmp_path.iterdir())
