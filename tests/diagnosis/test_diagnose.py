@@ -62,7 +62,8 @@ def test_each_fallback_has_a_status_and_a_warning(method):
         found = pm.diagnose(labelled(values, list("AAAAAAAAB")), method=method)
     few = "pooled" if method == "weibull" else "rough"
     assert found.samples["status"].tolist() == ["ok"] * 6 + ["no_values", few, "no_replicates"]
-    assert len(caught) == 3
+    assert len(caught) == 2
+    assert all(name in str(caught[0].message) for name in ("'s7'", "'s8'"))
 
 
 @pytest.mark.parametrize(
@@ -188,3 +189,10 @@ def test_replicate_gaps_needs_replicates():
         replicate_gaps(VALUES)
     with pytest.raises(pm.InputError, match="two runs"):
         replicate_gaps(labelled(VALUES, list("AAABBB"), subject=list("xyzxyz")))
+
+
+def test_patra_sen_follows_the_share_under_a_soft_limit():
+    tables = [pm.simulate(method="beta", n_features=2000, mcar_share=s).data for s in (0.05, 0.5)]
+    low, high = (pm.diagnose(data, method="patra_sen").samples["pi_mcar"].mean() for data in tables)
+    assert low < 0.35
+    assert high == pytest.approx(0.5, abs=0.1)

@@ -20,6 +20,7 @@ _NEWTON_STEPS = 100
 _SPLINE_BINS = 40
 _LEAST_SPLINE_BINS = 5
 _MIXTURE_POINTS = 200
+_FLAT = 0.02
 _MIXTURE_WEIGHTS = np.linspace(0, 1, 51)
 
 
@@ -85,12 +86,12 @@ def _regression(link: str, group: Group) -> dict[int, Finding]:
 
 
 def logit(data: Dataset, _seed: int) -> Estimate:
-    """Regress each sample's gaps on the row means; the chance left at the highest mean is MCAR."""
+    """Regress each sample's gaps on the row means by a logit link; the chance left at the top is MCAR."""
     return by_condition(data, partial(_regression, "logit"))
 
 
 def probit(data: Dataset, _seed: int) -> Estimate:
-    """As `logit`, with the normal distribution function as the link."""
+    """Regress each sample's gaps on the row means by a probit link; the chance left at the top is MCAR."""
     return by_condition(data, partial(_regression, "probit"))
 
 
@@ -112,7 +113,7 @@ def _spline(group: Group) -> dict[int, Finding]:
 
 
 def karpievitch(data: Dataset, _seed: int) -> Estimate:
-    """As `logit`, with one smoothing spline for each condition (Karpievitch et al. 2009)."""
+    """Smooth each condition's chance of a gap against the row means; the chance left at the top is MCAR."""
     return by_condition(data, _spline)
 
 
@@ -128,8 +129,9 @@ def _unknown_weight(filled: Floats, whole: Floats) -> float:
         distances[i] = np.sqrt(np.mean((rest - np.clip(isotonic_regression(rest).x, 0, weight)) ** 2))
     if distances[0] < 1 / np.sqrt(len(filled)):  # no further from the known law than chance allows
         return 0.0
-    # Past a weight of 1 the distance stays 0, so the curve can have its elbow there too.
-    return float(_MIXTURE_WEIGHTS[1 + np.argmax(np.diff(np.append(distances, 0), 2))])
+    # The elbow is taken where the curve has all but reached 0. It is often smoothly convex, and its
+    # largest second difference is then only noise.
+    return float(_MIXTURE_WEIGHTS[np.argmax(distances <= _FLAT / np.sqrt(len(filled)))])
 
 
 def _mixture(fill: str, group: Group) -> dict[int, Finding]:

@@ -21,11 +21,10 @@ ALONE = "no_replicates"
 ABSENT = "absent_only"
 
 _FALLBACKS = {
-    POOLED: "has too few gaps or values for a fit of its own, so it has its condition's MCAR share",
-    ROUGH: "has too few gaps or values for a fit, so its MCAR share is a rough one, from the gaps in the "
-    "upper half of the features",
-    ALONE: "is alone in its condition, so its gaps were judged against the samples of all conditions",
-    ABSENT: "has gaps only in features that its whole condition lacks; these are taken to be MNAR",
+    POOLED: "too few gaps or values for a fit, so the condition's share is used",
+    ROUGH: "too few gaps or values for a fit, so the share is a rough one",
+    ALONE: "alone in the condition, so judged against the samples of all conditions",
+    ABSENT: "gaps only in features that the whole condition lacks, taken to be MNAR",
 }
 
 LEAST_GAPS = 20
@@ -122,9 +121,11 @@ def by_condition(data: Dataset, estimator: Estimator, *, limits: bool = False) -
                     models[samples[j]] = finding.model
     # A sample without values lost them whatever their intensity.
     p_mcar[:, ~seen.any(axis=0)] = 1.0
-    for kind, sentence in _FALLBACKS.items():
-        if (status == kind).any():
-            warn(f"sample {listing(samples[status == kind])} {sentence}")
+    taken = [
+        f"{listing(samples[status == kind], 3)}: {why}" for kind, why in _FALLBACKS.items() if kind in status
+    ]
+    if taken:
+        warn(f"the MCAR share is uncertain for sample {'; '.join(taken)}")
     shares[1:, (missing == 0) | (missing == len(seen)) | (status == ABSENT)] = np.nan
     columns = {"pi_mcar_low": shares[1], "pi_mcar_high": shares[2]} if limits else {}
     return Estimate(p_mcar[~seen], shares[0], list(status), columns, models or None)

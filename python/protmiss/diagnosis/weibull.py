@@ -195,8 +195,9 @@ def weibull(
     interval: float | None = None,
     resamples: int = 200,
 ) -> Estimate:
-    """Fit each sample's curve after a first imputation from the row's other replicates, or by SLSA.
+    """Fit a Weibull fall to the share of gaps against intensity; its floor is the MCAR share.
 
+    The first imputation, `fill`, is from the row's other ``"replicates"`` or by ``"slsa"``.
     `span` is ``"tail"``, from where the curve first falls under its mean, or ``"whole"``.
     `interval` is the level of a bootstrap interval for the share, such as 0.95.
     """

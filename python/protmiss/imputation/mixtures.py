@@ -45,6 +45,14 @@ class _Half:
         return run(self.imputer, Block(data, runtime.subseed(block.seed, *path)), self.settings)
 
 
+def _probabilities(block: Block, diagnosis: str) -> Floats:
+    with collect_warnings() as messages:
+        p_mcar = METHODS[diagnosis](block.data, block.seed).p_mcar
+    for message in messages:
+        warn(f"in weighing the two imputers, {message}")
+    return p_mcar
+
+
 def _own_or_row_noise(block: Block, fill: Fill) -> Fill:
     if fill.draw is not None and fill.sd is not None:
         return fill
@@ -78,7 +86,7 @@ def hybrid(
     threshold = options.number("threshold", threshold, 0, 1)
     diagnosis = options.choice("diagnosis", diagnosis, METHODS)
     high = upper.fill(block, "mcar")
-    probabilities = METHODS[diagnosis](block.data, block.seed).p_mcar
+    probabilities = _probabilities(block, diagnosis)
     is_mcar = probabilities > threshold
     if is_mcar.all():
         return Fill(high.values, high.sd, high.draw)
@@ -155,7 +163,7 @@ def mi(
     folds = options.integer("folds", folds, 2)
     diagnosis = options.choice("diagnosis", diagnosis, METHODS)
     high, low = upper.fill(block, "mcar"), lower.fill(block, "mnar")
-    probabilities = METHODS[diagnosis](block.data, block.seed).p_mcar
+    probabilities = _probabilities(block, diagnosis)
 
     def iterate(number: int) -> Floats:
         is_mcar = block.rng("nature", number).random(len(probabilities)) < probabilities
