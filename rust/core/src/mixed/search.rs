@@ -9,7 +9,11 @@ use super::tiles::{ABSENT, Lanes, Metric, TILE, Tiles, vectorised};
 use crate::error::require;
 use crate::{Control, Matrix, Result};
 
-const BATCH: usize = 16;
+/// How many queries share one pass over the donors: many if those do not fit in cache, unless the
+/// pass would then be too long to interrupt.
+fn batch_size(tiles: usize, cols: usize) -> usize {
+    if (1024..200_000).contains(&(tiles * cols)) { TILE } else { 16 }
+}
 
 #[derive(Clone, Copy)]
 pub struct Search<'a> {
@@ -72,7 +76,7 @@ impl Search<'_> {
         let work = |tile: usize| {
             let window = if self.reach.cols() == 0 { &every_tile } else { self.reach.row(tile) };
             let mut worker = Worker::new(self, &tiles, window, complete, predictor());
-            for batch in groups[tile].chunks(BATCH) {
+            for batch in groups[tile].chunks(worker.cells.len()) {
                 control.check()?;
                 worker.fill(batch, &places, control)?;
             }
@@ -118,6 +122,7 @@ struct Worker<'a, P> {
 
 impl<'a, P: Predictor> Worker<'a, P> {
     fn new(search: &'a Search, tiles: &'a Tiles, window: &'a [usize], complete: bool, predictor: P) -> Self {
+        let batch = batch_size(window.len(), search.donors.cols());
         Self {
             search,
             tiles,
@@ -126,8 +131,8 @@ impl<'a, P: Predictor> Worker<'a, P> {
             predictor,
             arch: Arch::new(),
             selector: Selector::default(),
-            cells: vec![Vec::new(); BATCH],
-            distances: vec![ABSENT; BATCH * window.len()],
+            cells: vec![Vec::new(); batch],
+            distances: vec![ABSENT; batch * window.len()],
             partial: Vec::new(),
             gated: vec![ABSENT; window.len()],
             slots: Vec::new(),

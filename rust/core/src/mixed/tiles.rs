@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use crate::Matrix;
 
 pub const TILE: usize = 64;
+const STRETCH: usize = 48;
 
 /// One value for each donor of a tile.
 #[derive(Debug, Clone, Copy)]
@@ -144,17 +145,28 @@ impl WithSimd for Measure<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        // The tile is the outer loop, so that it stays in cache while the queries pass.
+        // A stretch of a tile's samples stays in the first cache while all the queries pass.
+        let stretches = self.tiles.cols.div_ceil(STRETCH);
+        let mut cuts = Vec::with_capacity(self.queries.len() * (stretches + 1));
+        for cells in self.queries {
+            cuts.extend(
+                (0..=stretches).map(|s| cells.partition_point(|cell| (cell.0 as usize) < s * STRETCH)),
+            );
+        }
+        let width = self.window.len();
         for (w, &tile) in self.window.iter().enumerate() {
             let (counts, tile) = (&self.tiles.counts[tile], self.tiles.tile(tile));
-            for (q, cells) in self.queries.iter().enumerate() {
-                let out = &mut self.out[q * self.window.len() + w];
-                match self.metric {
-                    Metric::Covering => covering(simd, tile, cells, out),
-                    Metric::Shared { gap_cost } => {
-                        let penalty = (gap_cost * self.tiles.scale.factor).powi(2) / self.tiles.cols as f64;
-                        shared(simd, tile, cells, counts, penalty as f32, out);
-                    }
+            if let Metric::Shared { gap_cost } = self.metric {
+                let penalty = (gap_cost * self.tiles.scale.factor).powi(2) / self.tiles.cols as f64;
+                for (q, cells) in self.queries.iter().enumerate() {
+                    shared(simd, tile, cells, counts, penalty as f32, &mut self.out[q * width + w]);
+                }
+                continue;
+            }
+            for s in 0..stretches {
+                for (q, cells) in self.queries.iter().enumerate() {
+                    let cut = &cuts[q * (stretches + 1) + s..];
+                    covering(simd, tile, &cells[cut[0]..cut[1]], s > 0, &mut self.out[q * width + w]);
                 }
             }
         }
@@ -162,10 +174,13 @@ impl WithSimd for Measure<'_> {
 }
 
 #[inline(always)]
-fn covering<S: Simd>(simd: S, tile: &[Lanes], cells: &Cells, out: &mut Lanes) {
+fn covering<S: Simd>(simd: S, tile: &[Lanes], cells: &Cells, resume: bool, out: &mut Lanes) {
     const HELD: usize = 8;
     for (part, out) in S::as_mut_simd_f32s(&mut out.0).0.chunks_exact_mut(HELD).enumerate() {
         let mut sums = [simd.splat_f32s(0.0); HELD];
+        if resume {
+            sums.copy_from_slice(out);
+        }
         for &(sample, x) in cells {
             let x = simd.splat_f32s(x);
             let donors = &S::as_simd_f32s(&tile[sample as usize].0).0[part * HELD..][..HELD];
@@ -211,8 +226,13 @@ mod tests {
 
     #[test]
     fn vector_and_portable_paths_match_the_definition() {
-        let (rows, cols) = (150, 7);
-        let values = table(rows, cols, 0.3, 1);
+        check(7, 0.3);
+        check(2 * STRETCH + 5, 0.01);
+    }
+
+    fn check(cols: usize, gaps: f64) {
+        let rows = 150;
+        let values = table(rows, cols, gaps, 1);
         let donors = Matrix::new(&values, rows, cols).unwrap();
         let tiles = Tiles::pack(donors, &(0..rows).collect::<Vec<_>>());
         let mut queries = vec![Vec::new(); 20];
@@ -233,7 +253,10 @@ mod tests {
                         expected += gap_cost * gap_cost * unmatched.count() as f64 / cols as f64;
                     }
                     let found = f64::from(out[q * 3 + i / TILE].0[i % TILE]) / tiles.scale.factor.powi(2);
-                    assert!((found - expected).abs() < 1e-4 || (found.is_nan() && expected.is_nan()));
+                    assert!(
+                        (found - expected).abs() < 1e-5 * (1.0 + expected)
+                            || (found.is_nan() && expected.is_nan())
+                    );
                 }
             }
         }
