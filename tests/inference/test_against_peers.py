@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import protmiss as pm
-from protmiss.linear import consensus_correlation, resolve_design
+from protmiss.linear import fit_rows, resolve_design
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -69,7 +69,7 @@ class TestLimma:
         data = experiment(table, donor="subject")
         design = resolve_design(data.design, formula="~ condition + (1 | subject)")
         expected = recorded("limma/correlation.tsv")[table][0]
-        assert consensus_correlation(data.array, design) == pytest.approx(expected, abs=0.01)
+        assert fit_rows(data.array, design).correlation == pytest.approx(expected, abs=0.01)
 
 
 def test_projection_gives_the_results_of_mi4p():

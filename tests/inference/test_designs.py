@@ -182,6 +182,13 @@ def test_the_omnibus_test_uses_the_conditions_that_a_row_has():
     assert (row["status"], row["n_observed_1"], row["n_observed_2"]) == ("absent_in_condition", 3, 0)
 
 
+def test_a_transform_in_the_formula_is_the_same_as_a_column():
+    dose = np.array([1.0, 4, 2, 8, 16, 2, 1, 32])
+    data = noise({"condition": list("AAAABBBB"), "dose mg": dose, "logged": np.log2(dose), "day": [1, 2] * 4})
+    ours = moderated(data, formula="~ condition + np.log2(`dose mg`) + C(day, contr.sum)")
+    assert_allclose(ours["p_value"], moderated(data, formula="~ condition + logged + day")["p_value"])
+
+
 def test_overlapping_covariates_are_named():
     data = noise(
         {"condition": list("AAABBB"), "years": [1, 4, 2, 3, 5, 1], "months": [12, 48, 24, 36, 60, 12]}
@@ -208,6 +215,8 @@ def test_overlapping_covariates_are_named():
         ({"age": range(6)}, None, "~ age", "leaves out condition"),
         ({"age": range(6)}, "age", "~ 0 + age", "no overall level"),
         ({}, None, "~ condition +", "cannot be used"),
+        ({"age": range(6)}, None, "~ condition + I(age.mean())", "cannot hold"),
+        ({"age": range(6)}, None, "~ condition + {print(age)}", "cannot hold"),
         ({}, None, "y ~ condition", "write it as text"),
         ({}, ("B", "a"), None, "'a', which is not in the design"),
         ({}, ("B", "B"), None, "compares nothing"),

@@ -23,8 +23,8 @@ def benjamini_hochberg(p: Floats) -> Floats:
 
 def storey(p: Floats) -> Floats:
     """Benjamini-Hochberg times the share of true nulls, as Storey, Taylor and Siegmund (2004) estimate it."""
-    tested = max(np.count_nonzero(~np.isnan(p)), 1)
-    return min(1.0, (1 + np.count_nonzero(p > 0.5)) / (0.5 * tested)) * benjamini_hochberg(p)
+    tested, large = int(np.count_nonzero(~np.isnan(p))), int(np.count_nonzero(p > 0.5))
+    return min(1.0, (1 + large) / (0.5 * max(tested, 1))) * benjamini_hochberg(p)
 
 
 def resampling(p: Floats, pools: Iterable[Floats]) -> Floats:

@@ -58,8 +58,8 @@ def count_observed(seen: Bools, design: Design) -> list[Counts]:
             [count(classes == c) for c in np.unique(classes[classes >= 0])] or [count(classes < 0)]
         )
         most, fewest = each.max(axis=0), each.min(axis=0)
-        sides = (most, fewest) if design.joint else (count(contrast.first), count(contrast.second))
-        counts.append(Counts(*sides, absent=(fewest == 0) & bool(contrast.variables), empty=most == 0))
+        first, second = (most, fewest) if design.joint else (count(contrast.first), count(contrast.second))
+        counts.append(Counts(first, second, absent=(fewest == 0) & bool(contrast.variables), empty=most == 0))
     return counts
 
 

@@ -53,9 +53,10 @@ def compare(
         ``"age"``; weights such as ``{"B": 1, "A": -1}``; or a list or a dictionary of these. None
         compares all pairs of conditions.
     method
-        ``"moderated_t"`` (``trend=``, ``robust=``); ``"rubin"`` (those, and ``variance=``), the
-        default for an `Imputation`; ``"t"``; ``"combined"`` (``permutations=``, ``null=``,
-        ``min_share=``, ``restrict=``, ``alpha=``); or ``"fisher"``.
+        ``"selection"``, the default for a `Dataset`; ``"moderated_t"`` (``trend=``, ``robust=``);
+        ``"rubin"`` (those, and ``variance=``), the default for an `Imputation`; ``"t"``;
+        ``"combined"`` (``permutations=``, ``null=``, ``min_share=``, ``restrict=``, ``alpha=``); or
+        ``"fisher"``.
     level
         ``"feature"`` or ``"protein"``.
     formula

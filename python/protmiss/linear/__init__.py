@@ -1,7 +1,7 @@
 """Linear models over the samples: designs and contrasts, least squares with gaps, variance priors."""
 
 from protmiss.linear.design import Contrast, Design, average_columns, combine, indicators
-from protmiss.linear.fit import Residuals, RowFits, consensus_correlation, fit_rows
+from protmiss.linear.fit import Residuals, RowFits, fit_rows
 from protmiss.linear.prior import VariancePrior, fit_prior
 from protmiss.linear.resolve import require_freedom, resolve_design
 
@@ -13,7 +13,6 @@ __all__ = [
     "VariancePrior",
     "average_columns",
     "combine",
-    "consensus_correlation",
     "fit_prior",
     "fit_rows",
     "indicators",

@@ -84,11 +84,6 @@ class Design:
             return self.effects
         return np.hstack([self.effects, indicators(self.blocks)])
 
-    @property
-    def omnibus(self) -> Floats | None:
-        """Contrasts x coefficients, of full row rank, if one joint test is asked for."""
-        return np.array([contrast.vector for contrast in self.contrasts]) if self.joint else None
-
     @cached_property
     def classes(self) -> list[Ints]:
         """`Contrast.classes` for each test: for each contrast, or for the one joint test."""

@@ -98,18 +98,13 @@ def fit_rows(values: Floats, design: Design, correlation: float | None = None) -
     return RowFits(fields[:, _MEAN].copy(), residuals, estimate, unscaled, between, rank, correlation)
 
 
-def consensus_correlation(values: Floats, design: Design) -> float:
-    """The typical correlation between units of one block, from 0 to 0.99, over features x samples.
+def _consensus(values: Floats, design: Design, within: Floats) -> float:
+    """The typical correlation between units of one block, from 0 to 0.99.
 
     It is the trimmed mean, on Fisher's z scale, of each row's restricted maximum likelihood
-    estimate (Smyth 2005). A large table is thinned to rows spread evenly over intensity.
+    estimate (Smyth 2005). A large table is thinned to rows spread evenly over intensity. `within` is
+    the fit that gives each block a level.
     """
-    values = np.ascontiguousarray(design.collapse(values))
-    return _consensus(values, design, _fit(values, design, 1.0))
-
-
-def _consensus(values: Floats, design: Design, within: Floats) -> float:
-    """`within` is the fit that gives each block a level."""
     rows = np.flatnonzero(within[:, _RSS] > 0)
     if design.blocks is None or len(rows) == 0:
         return 0.0

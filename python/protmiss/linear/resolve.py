@@ -184,7 +184,7 @@ class _Model:
             )
         by_cells = len(cells) == len(request.weights)
         if not by_cells:  # a coefficient's sides are the samples that pull it up and those that pull it down
-            side = np.linalg.lstsq(self.matrix.T, vector, rcond=None)[0]
+            side[:] = np.linalg.lstsq(self.matrix.T, vector, rcond=None)[0]
             side[np.abs(side) < _TOLERANCE * np.abs(side).max()] = 0.0
             classes = np.select([side > 0, side < 0], [0, 1], -1).astype(np.int64)
         variables = tuple(sorted({name for cell in cells for name, _ in cell})) if by_cells else ()

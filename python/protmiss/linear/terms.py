@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -15,6 +16,10 @@ from protmiss.errors import InputError, did_you_mean, listing
 
 _LABELS = ("condition", "subject", "batch")
 _RANDOM_SUBJECT = re.compile(r"\+\s*\(\s*1\s*\|\s*subject\s*\)")
+_MATHS = ("log", "log2", "log10", "exp", "sqrt")
+_FUNCTIONS = ("C", "I", "center", "scale", "poly", "bs", "cr", *_MATHS)
+_DOTTED = (*(f"np.{name}" for name in _MATHS), "contr.treatment", "contr.sum", "contr.poly", "contr.helmert")
+_PLAIN = (ast.Name, ast.Constant, ast.BinOp, ast.UnaryOp, ast.Compare, ast.List, ast.Tuple)
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,9 @@ def formula_terms(sheet: pd.DataFrame, formula: Any) -> Terms:
     text, random = _RANDOM_SUBJECT.subn("", formula)
     try:
         parsed: Any = formulaic.Formula(text)
+        for factor in (factor for term in parsed for factor in term.factors):
+            if factor.eval_method.value == "python":
+                _check_expression(factor.expr)
         kept = [term for term in parsed if str(term) != "subject"]
         subject = "fixed" if len(kept) < len(parsed) else "random" if random else ""
         model: Any = formulaic.Formula(kept)
@@ -95,7 +103,7 @@ def formula_terms(sheet: pd.DataFrame, formula: Any) -> Terms:
             spec = model.get_model_matrix(typed, context={}, output="numpy", na_action="ignore").model_spec
     except InputError:
         raise
-    except Exception as error:  # a formula may hold any expression, so anything can be raised
+    except Exception as error:  # formulaic passes on whatever a transform raises
         cause = (str(error).splitlines() or [type(error).__name__])[0].rstrip(".")
         raise InputError(
             f"formula {formula!r} cannot be used ({cause}); write it like '~ condition + batch'"
@@ -115,6 +123,23 @@ def formula_terms(sheet: pd.DataFrame, formula: Any) -> Terms:
     }
     owners = [str(term) for term, columns in spec.term_indices.items() for _ in columns]
     return Terms(formula, typed, factors, list(spec.column_names), owners, build, subject)
+
+
+def _check_expression(code: str) -> None:
+    """Formulas travel in settings files and formulaic evaluates them, so only arithmetic may pass."""
+    plain = re.sub(r"`[\w .-]*`", "column", code).strip()
+    for node in ast.walk(ast.parse(plain, mode="eval")):
+        if isinstance(node, ast.Call):
+            allowed = ast.unparse(node.func) in _FUNCTIONS + _DOTTED
+        elif isinstance(node, ast.Attribute):
+            allowed = ast.unparse(node) in _DOTTED
+        else:
+            allowed = isinstance(node, _PLAIN) or not isinstance(node, ast.expr)
+        if not allowed or (isinstance(node, ast.Constant) and "`" in str(node.value)):
+            raise InputError(
+                f"the formula cannot hold {code!r}; use columns of the sample sheet, arithmetic and the "
+                f"functions {listing(_FUNCTIONS, 20)}, or add the result to the sheet as a column"
+            )
 
 
 def _variable(column: pd.Series) -> pd.Series:

@@ -30,6 +30,7 @@ def aggregate(
     data
         A `Dataset` whose features have a ``protein`` column. A row with a blank protein stands alone.
     method
+        ``"selection"``, which reads gaps as evidence and gives standard errors. Or one of
         ``"maxlfq"`` (Cox 2014; ``exact=True`` uses all pairs of samples even above 128),
         ``"median_polish"`` (Tukey 1977), or ``"sum"`` of the un-logged intensities, which suits only
         tables without gaps. With these, a protein is missing where all its peptides are.
