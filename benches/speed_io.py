@@ -49,7 +49,7 @@ def _matrix(rows: int, columns: int) -> Iterator[Row]:
         theirs, _ = in_fresh_process(_setup(folder), _PANDAS)
     yield Row(f"read, write values, mask and results, {size}", ours, "pandas, read and write", theirs, 1)
     yield Row(
-        f"peak memory of read, {size}", peak, "matrix x 2 + 500 MB", 2 * megabytes + 500, at_most=1, unit="MB"
+        f"peak memory of read, {size}", peak, "the matrix + 500 MB", megabytes + 500, at_most=1, unit="MB"
     )
 
 

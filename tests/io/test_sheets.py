@@ -143,6 +143,8 @@ def test_read_design_alone(saved):
         ("25fmol_R1 25fmol_R2 50fmol_R1 50fmol_R2", "25fmol 25fmol 50fmol 50fmol"),
         ("liver1 liver2 tumour1 tumour2", "liver liver tumour tumour"),
         ("/x/01_A_left.raw /x/02_B_up.raw /x/03_A_down.raw /x/04_B_top.raw", "A B A B"),
+        ("x_Group_A_1 y_Group_A_2 x_Group_B_1 y_Group_B_2", "A A B B"),
+        ("LFQ_A_Beta_01 LFQ_B_Beta_01 LFQ_A_Gamma_01 LFQ_B_Gamma_01", "A B A B"),
         ("S01 S02 S03 S04", "all all all all"),
     ],
 )

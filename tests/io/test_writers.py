@@ -22,11 +22,16 @@ TEXTS = [
     "{=A1}",
 ]
 READERS = {
-    "tsv": lambda path: pd.read_csv(path, sep="\t", float_precision="round_trip"),
-    "csv.gz": lambda path: pd.read_csv(path, float_precision="round_trip"),
+    "tsv": lambda path: read_text(path, "\t"),
+    "csv.gz": lambda path: read_text(path, ","),
     "parquet": pd.read_parquet,
-    "xlsx": pd.read_excel,
+    "xlsx": lambda path: pd.read_excel(path, engine="openpyxl"),
 }
+
+
+def read_text(path, sep):
+    exact = dict.fromkeys(("x", "=y"), lambda cell: float(cell or "nan"))
+    return pd.read_csv(path, sep=sep, converters=exact)
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ import pandas as pd
 from protmiss.dataset import ONE_CONDITION
 from protmiss.io._matching import short_names
 
+_NAMED = re.compile(r"(?i)(?:condition|group)[\W_]+([^\W_]+)")
 _REPLICATE = re.compile(r"(?i)[\W_]*((?<![a-z])(replicate|rep|inj|run|br|tr|r)[\W_]?)?\d+$")
 
 
@@ -39,9 +40,9 @@ def guess_design(samples: Iterable[object]) -> pd.DataFrame:
     names = short_names(given)
     words = [re.findall(r"[^\W_]+", name) for name in names]
     stems = [_REPLICATE.sub("", name) for name in names]
-    guesses = [stems]
-    for k in range(min(map(len, words), default=0)):
-        guesses += [[parts[k] for parts in words], [parts[-1 - k] for parts in words]]
+    guesses = [stems, [found[1] if (found := _NAMED.search(name)) else "" for name in names]]
+    shortest = min(map(len, words), default=0)
+    guesses += [[parts[k] for parts in words] for k in (*range(shortest), *range(-shortest, 0))]
     guesses.append([re.sub(r"\d+", "", stem) for stem in stems])
     chosen = [ONE_CONDITION] * len(given)
     for guess in guesses:

@@ -42,7 +42,7 @@ class _Numbering:
         if not new.any():
             return numbers[local], local[:0]
         numbers[new] = len(self.names) + np.arange(new.sum())
-        self.names = pa.concat_arrays([self.names, coded.dictionary.filter(new)])
+        self.names = pa.concat_arrays([self.names, coded.dictionary.filter(pa.array(new))])
         return numbers[local], np.unique(local, return_index=True)[1][new]
 
 
@@ -74,7 +74,7 @@ def read_long(table: Table, layout: Layout, screen: Screen) -> Matrix:
         if (blank := stays & pc.equal(notes.column(""), "").to_numpy()).any():
             screen.dropped["no feature id"] += int(blank.sum())
             stays &= ~blank
-        notes = notes.filter(stays)
+        notes = notes.filter(pa.array(stays))
         row, first = features(notes.column("").combine_chunks())
         feature_notes.append(notes.take(first))
         limits.check("cells", len(features.names) * len(runs.names), "the table")

@@ -185,4 +185,4 @@ def _arrow_piece(request: _Request, table: pa.Table, stacked: Floats) -> Piece:
     blank[blank] = np.isnan(numbers[blank]).all(axis=1)
     if not blank.any():
         return Piece(texts, numbers)
-    return Piece({j: cells.filter(~blank) for j, cells in texts.items()}, numbers[~blank])
+    return Piece({j: cells.filter(pa.array(~blank)) for j, cells in texts.items()}, numbers[~blank])

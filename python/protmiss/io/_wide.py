@@ -24,7 +24,7 @@ def read_wide(table: Table, layout: Layout, screen: Screen) -> Matrix:
         rows += len(piece.numbers)
         limits.check("cells", rows * width, "the table")
         stays, marks = screen(piece)
-        parts.append(_rows.row_notes(layout, piece, marks).filter(stays))
+        parts.append(_rows.row_notes(layout, piece, marks).filter(pa.array(stays)))
         start = len(array)
         array.resize((start + len(parts[-1]), width), refcheck=False)  # grows in place where it can
         array[start:] = piece.numbers if stays.all() else piece.numbers[stays]
@@ -42,6 +42,6 @@ def read_wide(table: Table, layout: Layout, screen: Screen) -> Matrix:
         copies = pd.DataFrame(array).assign(id=notes.column("").to_numpy()).duplicated().to_numpy()
         if copies.any():
             screen.dropped["copy of another row"] += int(copies.sum())
-            array, notes = array[~copies], notes.filter(~copies)
+            array, notes = array[~copies], notes.filter(pa.array(~copies))
     features = _rows.feature_frame(layout, [notes])
     return Matrix(array, features, list(layout.values.values()), table.design, rows, screen.dropped)
