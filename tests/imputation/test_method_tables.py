@@ -3,9 +3,9 @@
 from pathlib import Path
 
 import pytest
-from low_rank_tables import hide, low_rank
 
 import protmiss as pm
+from low_rank_tables import hide, low_rank
 from protmiss.errors import collect_warnings
 from protmiss.imputation import imputers
 from protmiss.imputation.catalogue import IMPUTERS
