@@ -41,7 +41,8 @@ def _cluster_means(points: Floats, labels: np.ndarray) -> Floats:
 
 def _cluster(points: Floats, clusters: int, rng: np.random.Generator) -> np.ndarray:
     """Each point's label by k-means, from a k-means++ start. Repeated points give fewer clusters."""
-    seeds, distances = [], np.full(len(points), np.inf)
+    seeds: list[Floats] = []
+    distances = np.full(len(points), np.inf)
     weights = np.ones(len(points))
     while len(seeds) < clusters and weights.max() > 1e-24:
         seeds.append(points[rng.choice(len(points), p=weights / weights.sum())])
@@ -73,7 +74,7 @@ class _Scatter:
 
     @classmethod
     def of(cls, block: Block, start: str, clusters: int, most: int) -> _Scatter:
-        used, filled = ~block.gaps.any(axis=1), block.values.copy()
+        used, filled = block.gaps.sum(axis=1) == 0, block.values.copy()
         if start != "complete":
             used[:] = True
             filled[block.gaps] = (nipals if start == "nipals" else svt)(block).values
@@ -103,7 +104,7 @@ class _Scatter:
 
 def _chosen_rank(block: Block, start: str, clusters: int, most: int, floor: float) -> int:
     # Complete rows must stay complete to be a start.
-    rows = block.gaps.any(axis=1) if start == "complete" else None
+    rows = block.gaps.sum(axis=1) > 0 if start == "complete" else None
     folds = set_aside(block.gaps, block.rng("folds"), rows)[:3]
     if not folds:
         warn("cam: the table has too few values to set any aside, so rank 1 is used; set rank to choose")
@@ -144,7 +145,7 @@ def cam(
     options.choice("start", start, ("complete", "nipals", "svt"))
     clusters = options.integer("clusters", clusters, 1, 1000)
     max_rank = options.integer("max_rank", max_rank, 1)
-    rows = np.count_nonzero(~block.gaps.any(axis=1)) if start == "complete" else len(block.values)
+    rows = int(np.sum(~block.gaps.any(axis=1))) if start == "complete" else len(block.values)
     if rows == 0:
         raise InputError("cam cannot start from the complete rows, since there are none; pass start='nipals'")
     most = min(block.values.shape[1], rows, clusters)
@@ -157,6 +158,6 @@ def cam(
     if len(scatter.corners) < sources:
         warn(f"cam: the features have too few distinct profiles, so rank {len(scatter.corners)} is used")
     values = scatter.predict(sources, block.gaps)
-    if low := np.count_nonzero(values < floor):
+    if low := int(np.sum(values < floor)):
         warn(f"cam predicted almost nothing for {counted(low, 'gap')}; half the smallest intensity is used")
     return Fill(np.maximum(values, floor))

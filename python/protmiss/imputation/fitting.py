@@ -100,7 +100,7 @@ def set_aside(gaps: Bools, rng: np.random.Generator, rows: Bools | None = None) 
         hidden[:, (gaps | hidden).all(axis=0)] = False
         if hidden.any():
             folds.append(hidden)
-            cells += np.count_nonzero(hidden)
+            cells += int(hidden.sum())
         if cells >= 2000:
             break
     return folds

@@ -73,7 +73,7 @@ def _coupled(systems: Floats, right: Floats, coupling: Floats, start: Floats) ->
     shape = (right.size, right.size)
     inverse = np.linalg.inv(systems + np.diag(coupling)[:, None, None] * np.eye(right.shape[1]))
 
-    def each(matrices: Floats, flat: Floats) -> Floats:
+    def each(matrices: np.ndarray, flat: np.ndarray) -> Floats:
         return np.einsum("jab,jb->ja", matrices, flat.reshape(right.shape)).ravel()
 
     whole = LinearOperator(shape, lambda x: each(systems, x) + (coupling @ x.reshape(right.shape)).ravel())
@@ -101,7 +101,7 @@ def _alternate(
         sums = sum_blocks(update_features, blocks)
         right, systems = sums[:, :rank], sums[:, rank:].reshape(-1, rank, rank) + ridge
         if coupling is None:
-            factors = np.linalg.solve(systems, right[:, :, None])[:, :, 0]
+            factors = np.asarray(np.linalg.solve(systems, right[:, :, None])[:, :, 0], dtype=np.float64)
         else:
             factors = _coupled(systems, right, coupling, factors)
         before, fitted = fitted, (scores @ factors.T)[table.gaps]
@@ -158,7 +158,7 @@ def frmf(
     if source != "none":
         runtime.report("Imputing (frmf)")
         if profiles is None:  # short vectors with the same cosines as the columns of the plain fit
-            profiles = factors @ np.linalg.qr(scores, mode="r").T
+            profiles = factors @ np.linalg.qr(scores)[1].T
         laplacian = _laplacian(profiles, similarity)
         if degree := np.diag(laplacian).mean():
             # The paper's double sum counts each pair twice.

@@ -68,7 +68,7 @@ class Latent:
         covariance = np.pad(self.noise * inverse, ((0, 0), (0, 1), (0, 1)))
         return np.column_stack([(inverse @ right)[:, :, 0], np.ones(len(values))]), covariance
 
-    def _cells(self, scores: Floats) -> Floats:
+    def _cells(self, scores: np.ndarray) -> Floats:
         return scores @ self.loadings[:, :-1].T + self.loadings[:, -1]
 
     def predict(self, values: Floats) -> Floats:
@@ -153,7 +153,7 @@ class _Draws:
 
     def __call__(self, number: int) -> Floats:
         rng = runtime.generator(self.seed, "parameters", number)
-        freedom = max(np.count_nonzero(self.values == self.values) - len(self.values), 4)
+        freedom = max(int(np.count_nonzero(self.values == self.values)) - len(self.values), 4)
         with runtime.scope():
             shifts = (self.roots @ rng.standard_normal((*self.loadings.shape, 1)))[:, :, 0]
             model = Latent(self.loadings + shifts, self.noise * freedom / rng.chisquare(freedom))

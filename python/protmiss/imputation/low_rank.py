@@ -52,7 +52,7 @@ class Centred:
         )
         values = centre + unit * fitted
         low, high = np.nanmin(block.values), np.nanmax(block.values)
-        if wild := np.count_nonzero(np.abs(values - (low + high) / 2) > high - low + 1e-9 * abs(high)):
+        if wild := int(np.sum(np.abs(values - (low + high) / 2) > high - low + 1e-9 * abs(high))):
             warn(
                 f"{method} put {counted(wild, 'value')} far outside the observed range, a sign of too few "
                 "values for the fit; lower the rank, filter out sparse features, or use bpca"
