@@ -46,7 +46,7 @@ def diagnosis(*, repeats: int = 3, rows: int = 10_000) -> Tables:
     yield "Each cell, in percent", steep.sort_index(axis=1, level="b", sort_remaining=False).round(1)
 
 
-def iterations(*, repeats: int = 3, rows: int = 4000) -> Tables:
+def iterations(*, repeats: int = 3, rows: int = 2000) -> Tables:
     records = []
     for seed in range(repeats):
         sim = simulated(rows, seed, 0.3, 0.3, 3)
@@ -57,7 +57,7 @@ def iterations(*, repeats: int = 3, rows: int = 4000) -> Tables:
     yield "MI(SLSA, IGCDA) with 30% missing, 30% of it MCAR, b = 3", table.T
 
 
-def imputers(*, repeats: int = 1, rows: int = 4000) -> Tables:
+def imputers(*, repeats: int = 1, rows: int = 2000) -> Tables:
     records = []
     settings = product((0.1, 0.2, 0.3), (0.1, 0.3, 0.5), (1.5, 3), range(repeats))
     for seed, (missing, mcar_share, b, _) in enumerate(settings):

@@ -16,7 +16,7 @@ ESTIMATORS = {
 }
 
 
-def bias(*, repeats: int = 30, rows: int = 2000) -> Tables:
+def bias(*, repeats: int = 20, rows: int = 2000) -> Tables:
     """The paper has 200 repeats, each one condition of five replicates."""
     errors = []
     for seed, (share, _) in enumerate(product(SHARES, range(repeats))):

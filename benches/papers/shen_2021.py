@@ -36,7 +36,7 @@ def coronary(rows: int) -> pm.Dataset:
     return data.derive(rows=np.sort(np.random.default_rng(0).permutation(data.shape[0])[:rows]))
 
 
-def ranking(*, repeats: int = 2, rows: int = 1935) -> Tables:
+def ranking(*, repeats: int = 1, rows: int = 1000) -> Tables:
     """As in the paper, each method is reported at the best setting of a sweep."""
     data, rankings = coronary(rows), {}
     for name, mask in MASKS.items():

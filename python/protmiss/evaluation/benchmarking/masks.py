@@ -82,7 +82,7 @@ class Plan:
             _take_smallest(left, rng.random(values.shape), self.n_cells - self.n_censored)
         hidden = ~left & ~np.isnan(values)
         if not hidden.any():
-            raise InputError("no cell can be hidden without emptying a row or a sample; use a fuller table")
+            raise InputError("no cell can be hidden without emptying a row or a sample; change mask or share")
         if hidden.sum() < 0.9 * self.n_cells:
             warn(f"the {self.name} mask could not hide as many cells as were asked for; lower share")
         masked = self.truth.derive(array=np.where(left, values, np.nan))
@@ -109,10 +109,17 @@ def _weighted(log_weights: Floats, shape: tuple[int, int]) -> Keys:
     return lambda rng: -rng.gumbel(size=shape) - log_weights
 
 
-def _lowest(values: Floats) -> Keys:
-    """The values themselves, with ties broken at random."""
-    jitter = 1e-9 * (np.nanmax(np.abs(values)) or 1.0)
-    return lambda rng: values + jitter * rng.random(values.shape)
+def _cut(truth: Dataset, count: int) -> tuple[Dataset, int]:
+    """The rows that outlast a cut under the `count` lowest values, and how many cells they lose.
+
+    A row wholly under a real limit never reaches the table. Sparing one of its values would tell
+    the imputer the answer, and leave observed values under the limit.
+    """
+    observed = truth.array[~np.isnan(truth.array)]
+    count = min(count, len(observed) - 1)
+    limit = np.partition(observed, count)[count]
+    kept = truth.derive(rows=(truth.array >= limit).any(axis=1))
+    return kept, int((kept.array < limit).sum())
 
 
 def _log(weights: Floats) -> Floats:
@@ -129,8 +136,10 @@ def _censoring(data: Dataset, rows: Bools, setting: int) -> tuple[float, Keys | 
     """The diagnosed share of gaps that are censored, and keys that censor observed cells likewise.
 
     Under a logistic detection curve, a row's censored values follow the law of its observed ones
-    tilted by exp(-slope x value). So that tilt picks the cell, and each row and condition gets cells
-    in proportion to its own censored gaps. Complete rows have none, and draw a fresh offset each.
+    tilted by exp(-slope x value). So that tilt picks the cell, and each row gets cells in proportion
+    to its censored gaps, not counting conditions it is absent from, which may be real changes. A quota
+    for each condition would empty the sparser one, and fake such changes. Complete rows have no
+    gaps to follow, and draw a fresh offset each.
     """
     loss = fit_loss(data)
     if not loss.informative:
@@ -146,10 +155,11 @@ def _censoring(data: Dataset, rows: Bools, setting: int) -> tuple[float, Keys | 
     tilt = (limits - values) * _LOGIT_PER_PROBIT / loss.width
     tilt[np.isnan(values)] = -np.inf
     conditions = data.design["condition"].to_numpy()
+    quota = np.zeros(len(values))
     for condition in data.conditions:
         block = conditions == condition
-        total = np.logaddexp.reduce(tilt[:, block], axis=1, keepdims=True)
-        tilt[:, block] += _log(censored[:, block].sum(axis=1, keepdims=True)) - np.nan_to_num(total, neginf=0)
+        quota += censored[:, block].sum(axis=1) * ~np.isnan(values[:, block]).all(axis=1)
+    tilt += (_log(quota) - np.logaddexp.reduce(tilt, axis=1))[:, None]
     return share, _weighted(tilt, values.shape)
 
 
@@ -195,8 +205,13 @@ def plan(data: Dataset, mask: str, setting: int, share: float | None, mnar_share
     elif mask == "mcar":
         censored = 0.0
     else:
-        censored, keys = 1.0 if mask == "mnar" else mnar_share, _lowest(values)
+        lowest = n_cells if mask == "mnar" else round(mnar_share * n_cells)
+        truth, n_low = _cut(truth, lowest)
+        n_cells += n_low - lowest
+        censored, keys = n_low / max(n_cells, 1), lambda _: truth.array.copy()
         remark = "" if mask == "mnar" else f": {censored:.0%} the lowest"
+        if vanished := len(values) - truth.shape[0]:
+            remark += f", leaving out {counted(vanished, 'row')} wholly under the cut"
     return Plan(truth, mask, setting, n_cells, round(censored * n_cells), keys, remark)
 
 
