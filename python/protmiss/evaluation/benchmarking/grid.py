@@ -67,8 +67,9 @@ def candidates(methods: Any, sweep: Any) -> list[Candidate]:
         raise InputError(f"sweep is {sweep!r}; pass a mapping such as {{'knn': {{'k': [5, 10]}}}}")
     found: dict[str, Candidate] = {}
     for entry in entries:
-        name, fixed = entry if isinstance(entry, tuple | list) and len(entry) == 2 else (entry, {})
-        imputer = imputers()[options.choice("method", name, imputers())]
+        first, fixed = entry if isinstance(entry, tuple | list) and len(entry) == 2 else (entry, {})
+        name = options.choice("method", first, imputers())
+        imputer = imputers()[name]
         if not isinstance(fixed, Mapping):
             raise InputError(f"the options of {name!r} are {fixed!r}; pass a mapping such as {{'k': 5}}")
         for swept in _combinations(name, sweep.get(name, {})):

@@ -174,7 +174,7 @@ def plan(data: Dataset, mask: str, setting: int, share: float | None, mnar_share
     if mask == "proportional" and setting == 1:
         raise InputError("the 'proportional' mask follows the table's own gaps; use it with setting=2")
     gaps = np.isnan(data.array)
-    has_value = ~gaps.all(axis=1)
+    has_value = gaps.sum(axis=1) < gaps.shape[1]
     rows = ~gaps.any(axis=1) if setting == 1 else has_value
     if not rows.any():
         cause = "no row is free of gaps; use setting=2" if has_value.any() else "the table has no value"

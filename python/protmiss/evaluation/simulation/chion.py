@@ -31,7 +31,7 @@ def apart(request: Request, *, n_subjects: int = 5, missing: float = 0.1, keep: 
     """Chion's (2022) first design: values are N(100, 1), and a changed row moves to 200."""
 
     def model(changed: Bools, second: Bools) -> tuple[Floats, Floats]:
-        log2fc = 100.0 * changed
+        log2fc = np.where(changed, 100.0, 0.0)
         return request.rng.normal(100 + np.outer(log2fc, second), 1.0), log2fc
 
     return _amputed(request, n_subjects, missing, keep, model)
@@ -57,7 +57,8 @@ def random_effects(
 
     def model(changed: Bools, second: Bools) -> tuple[Floats, Floats]:
         means, changes = request.rng.normal(1.5, 0.5, (2, len(changed), len(second)))
-        return request.rng.normal(means + changes * np.outer(changed, second), 0.5), 1.5 * changed
+        values = request.rng.normal(means + changes * np.outer(changed, second), 0.5)
+        return values, np.where(changed, 1.5, 0.0)
 
     return _amputed(request, n_subjects, missing, keep, model)
 

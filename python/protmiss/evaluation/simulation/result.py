@@ -64,7 +64,7 @@ class Simulation:
 
     def __repr__(self) -> str:
         share = f", {self._mcar.mean():.1%} of gaps MCAR" if self._mcar.size else ""
-        changed = counted(np.count_nonzero(self._log2fc), "changed row")
+        changed = counted(int(self.changed.sum()), "changed row")
         return f"Simulation ({self.method}, seed {self.seed}): {changed}{share}\n{self.data!r}"
 
 
