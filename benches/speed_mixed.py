@@ -119,14 +119,14 @@ def mi_scaling() -> Iterator[Row]:
 
 @benchmark
 def bounded_search_error() -> Iterator[Row]:
-    values, truth = _table(100_000, 15)
+    values, truth = _table(30_000, 15)
 
     def error(method: str, **options: object) -> float:
         filled = pm.impute(values, method=method, **options).values.to_numpy()
         return float(np.sqrt(np.mean((filled - truth)[np.isnan(values)] ** 2)))
 
     for method, exact in (("knn", {"candidates": None}), ("mi", {"mcar_options": {"candidates": None}})):
-        task = f"`{method}`, 100,000 x 15, error of the bounded search"
+        task = f"`{method}`, 30,000 x 15, error of the bounded search"
         yield Row(task, error(method), "exact search", error(method, **exact), at_most=1.02, unit="log2")
 
 

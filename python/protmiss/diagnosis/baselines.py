@@ -34,7 +34,7 @@ def _each_sample(fit: Callable[[int], Finding | None], group: Group) -> dict[int
     findings = {}
     for j in group.samples_with_gaps().tolist():
         runtime.report(_STAGE, j / group.gaps.shape[1])
-        found = fit(j) if enough(np.count_nonzero(group.gaps[:, j]), len(group.gaps)) else None
+        found = fit(j) if enough(int(group.gaps[:, j].sum()), len(group.gaps)) else None
         findings[j] = found or _rough(group, j)
     return findings
 

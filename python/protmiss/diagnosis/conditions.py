@@ -90,7 +90,7 @@ def rough_share(levels: Floats, gaps: Bools) -> float:
 
 def _groups(data: Dataset, seen: Bools) -> Iterator[tuple[Bools, Bools]]:
     """The samples that are diagnosed together, and those among them whose findings count."""
-    conditions, usable = data.design["condition"].to_numpy(), seen.any(axis=0)
+    conditions, usable = data.design["condition"].to_numpy(), np.asarray(seen.any(axis=0))
     alone = np.zeros_like(usable)
     for name in data.conditions:
         members = usable & (conditions == name)

@@ -90,7 +90,7 @@ class _Assembly:
     def __init__(self, data: Dataset, imputer: Imputer, settings: Mapping[str, Any], seed: int) -> None:
         self.data, self.imputer, self.settings, self.seed = data, imputer, settings, seed
         self.gaps = np.isnan(data.array)
-        self.rows, self.columns = ~self.gaps.all(axis=1), ~self.gaps.all(axis=0)
+        self.rows, self.columns = (np.asarray(~self.gaps.all(axis=axis)) for axis in (1, 0))
         self.patchwork = _Patchwork(int(np.count_nonzero(self.gaps)))
         self.values = np.full(self.patchwork.size, np.nan)
         self.sd: Floats | None = np.full(self.patchwork.size, np.nan)
@@ -121,7 +121,7 @@ class _Assembly:
         alone = []
         for name in self.data.conditions:
             columns = self.columns & (conditions == name)
-            rows = ~self.gaps[:, columns].all(axis=1)
+            rows = np.asarray(~self.gaps[:, columns].all(axis=1))
             self.impute(rows, columns, f"condition {name}")
             absent[np.ix_(self.rows & ~rows, columns)] = True
             if columns.sum() == 1 and absent[:, columns].any():

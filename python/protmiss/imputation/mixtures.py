@@ -53,6 +53,20 @@ def _probabilities(block: Block, diagnosis: str) -> Floats:
     return p_mcar
 
 
+def _side_by_side(*tasks: Callable[[], Any]) -> list[Any]:
+    """Run tasks at once, and give their warnings in the order of the tasks."""
+
+    def call(task: Callable[[], Any]) -> tuple[Any, list[str]]:
+        with collect_warnings() as messages:
+            return task(), messages
+
+    done = runtime.map_items(call, tasks, "First imputations")
+    for _, messages in done:
+        for message in messages:
+            warn(message)
+    return [result for result, _ in done]
+
+
 def _own_or_row_noise(block: Block, fill: Fill) -> Fill:
     if fill.draw is not None and fill.sd is not None:
         return fill
@@ -162,8 +176,10 @@ def mi(
     every = options.choice("reimpute", reimpute, ("all", "mnar")) == "all"
     folds = options.integer("folds", folds, 2)
     diagnosis = options.choice("diagnosis", diagnosis, METHODS)
-    high, low = upper.fill(block, "mcar"), lower.fill(block, "mnar")
-    probabilities = _probabilities(block, diagnosis)
+    high, (low, probabilities) = _side_by_side(
+        lambda: upper.fill(block, "mcar"),
+        lambda: (lower.fill(block, "mnar"), _probabilities(block, diagnosis)),
+    )
 
     def iterate(number: int) -> Floats:
         is_mcar = block.rng("nature", number).random(len(probabilities)) < probabilities

@@ -29,7 +29,7 @@ class Law:
 
 def _factor(matrix: Floats) -> Floats:
     try:
-        return np.linalg.cholesky(matrix)
+        return np.asarray(np.linalg.cholesky(matrix), dtype=np.float64)
     except np.linalg.LinAlgError:
         raise InputError(
             "the covariance of the samples is singular; raise `shrinkage` or drop repeated samples"

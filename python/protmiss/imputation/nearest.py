@@ -137,7 +137,7 @@ def seq_knn(
     weighted, additive = _weighted(weights), Additive.of(block.values)
     search = Search(block.values, k, candidates)
     job = runtime.job("Searching neighbours")
-    done = ~block.gaps.any(axis=1)
+    done = additive.rows.counts == block.values.shape[1]
     donors = np.where(done[:, None], block.values, np.nan)
     rough = 0
     for rows in _rounds(block.gaps.sum(axis=1)):

@@ -1,7 +1,7 @@
 //! The k smallest of a row of distances, almost without branches.
 //!
 //! The k-th smallest of the 64 lanes' minima bounds the k-th smallest distance from above, and
-//! only the lanes under that bound need a second look.
+//! only the few lanes with two distances under that bound need a second look.
 
 use pulp::Arch;
 
@@ -43,11 +43,22 @@ impl Selector {
 /// Fills `keys` with (distance, position) pairs that include the `k` smallest, and counts them.
 #[inline(always)]
 fn candidates(distances: &[Lanes], k: usize, keys: &mut [u64]) -> usize {
-    let mut least = [f32::INFINITY; TILE];
-    for tile in distances {
-        for lane in 0..TILE {
-            least[lane] = if tile.0[lane] < least[lane] { tile.0[lane] } else { least[lane] };
+    // Each lane's least distance, the tile that has it, and the next least. NaN fails every test.
+    let (mut least, mut next, mut home) = ([0.0; TILE], [0.0; TILE], [0u32; TILE]);
+    for first in (0..TILE).step_by(FEW) {
+        let (mut one, mut two, mut at) = ([f32::INFINITY; FEW], [f32::INFINITY; FEW], [0u32; FEW]);
+        for (t, tile) in distances.iter().enumerate() {
+            let part = &tile.0[first..first + FEW];
+            for l in 0..FEW {
+                let loser = if one[l] > part[l] { one[l] } else { part[l] };
+                two[l] = if loser < two[l] { loser } else { two[l] };
+                at[l] = at[l].max(t as u32 & 0u32.wrapping_sub(u32::from(part[l] < one[l])));
+                one[l] = if part[l] < one[l] { part[l] } else { one[l] };
+            }
         }
+        least[first..first + FEW].copy_from_slice(&one);
+        next[first..first + FEW].copy_from_slice(&two);
+        home[first..first + FEW].copy_from_slice(&at);
     }
     // Distances are never negative, so their bits order as they do. The upper half is enough here.
     let mut coarse = [0i16; TILE];
@@ -62,12 +73,20 @@ fn candidates(distances: &[Lanes], k: usize, keys: &mut [u64]) -> usize {
         }
         level = if (under as usize) < k { trial } else { level };
     }
-    let bound = f32::from_bits(((level as u32) << 16 | 0xffff).min(f32::INFINITY.to_bits()));
-    let mut lanes = 0u64;
+    let bound = f32::from_bits(((level as u32) << 16 | 0xffff).min(f32::MAX.to_bits()));
+    let (mut singles, mut lanes) = (0u64, 0u64);
     for lane in 0..TILE {
-        lanes |= u64::from(least[lane] <= bound && least[lane] < f32::INFINITY) << lane;
+        singles |= u64::from(least[lane] <= bound) << lane;
+        lanes |= u64::from(next[lane] <= bound) << lane;
     }
+    singles &= !lanes;
     let mut found = 0;
+    while singles != 0 {
+        let lane = singles.trailing_zeros() as usize % TILE;
+        singles &= singles - 1;
+        keys[found] = u64::from(least[lane].to_bits()) << 32 | (home[lane] as usize * TILE + lane) as u64;
+        found += 1;
+    }
     while lanes != 0 {
         let lane = lanes.trailing_zeros() as usize % TILE;
         lanes &= lanes - 1;
