@@ -131,8 +131,8 @@ def test_what_came_from_memory_must_be_given_again(files):
 def test_toml_paths_start_at_the_file_and_keywords_override(files, encoding):
     config = files[0].parent / "options.toml"
     config.write_text(
-        'input = "peptides.tsv"\ndesign = "design.tsv"\nout = "out"\nformat = "csv"\nseed = 4\ndiagnose = "none"\n'
-        '[impute]\nmethod = "knn"\nk = 3\n[compare]\ncontrast = ["A", "B"]\nlevel = "feature"\n',
+        'input = "peptides.tsv"\ndesign = "design.tsv"\nout = "out"\nformat = "csv"\nseed = 4\n'
+        'diagnose = "none"\n[impute]\nmethod = "knn"\nk = 3\n[compare]\ncontrast = ["A", "B"]\nlevel = "feature"\n',
         encoding,
     )
     result = quietly(pm.run, config=config, impute={"k": 5})
@@ -201,7 +201,7 @@ def test_without_a_sheet_a_guess_is_written_and_not_used(files):
 
 
 def test_stale_files_go_but_edited_ones_stay_with_a_warning(files):
-    table, sheet, out = files
+    table, _, out = files
     run(table, out=out)
     (out / "design_guess.tsv").write_text("edited")
     (out / "results.tsv").write_text("someone else's")

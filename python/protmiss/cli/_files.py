@@ -18,13 +18,14 @@ if TYPE_CHECKING:
 
 def load(table: str, given: Mapping[str, Any]) -> Dataset:
     """Read a table. Unlike ``run``, a single step filters and normalises only when it is asked to."""
-    import protmiss as pm
+    from protmiss.io import read
+    from protmiss.preparation import filter_features, normalize
 
-    data = pm.read(table, design=given["design"], **flags.keywords(given, "read"))
+    data = read(table, design=given["design"], **flags.keywords(given, "read"))
     if keywords := flags.keywords(given, "filter"):
-        data = pm.filter_features(data, **keywords)
+        data = filter_features(data, **keywords)
     if keywords := flags.keywords(given, "normalize"):
-        data = pm.normalize(data, **keywords)
+        data = normalize(data, **keywords)
     return data
 
 

@@ -105,7 +105,7 @@ class _Runner:
         data = self.step(self.load)
         data = self.step(filter_features, data, **steps["filter"])
         data = self.step(normalize, data, **steps["normalize"])
-        unlabelled = len(data.conditions) == 1 and self.compares and not {"contrast"} & set(steps["compare"])
+        unlabelled = len(data.conditions) == 1 and self.compares and "contrast" not in steps["compare"]
         if unlabelled:
             self.compares = False
             self.step(_explain_no_comparison, settings)
@@ -160,7 +160,7 @@ class _Runner:
 
     def inputs(self, data: Dataset) -> list[Path]:
         settings = self.settings
-        paths = [settings.input, settings.design, None if settings.earlier else settings.config]
+        paths: list[Any] = [settings.input, settings.design, None if settings.earlier else settings.config]
         paths += [step.details.get(key) for step in data.history for key in ("path", "design_path")]
         return [Path(os.path.expanduser(path)) for path in paths if is_path(path)]
 
@@ -183,12 +183,12 @@ class _Runner:
     def analyse(self, data: Dataset) -> Analysis:
         """The comparison comes as early as it can, because a design is the likeliest thing to be refused."""
         pools_draws = _pools_draws(self.steps)
-        tables = self.compare(data, data) if self.compares and not pools_draws else (None, None)
+        features, proteins = self.compare(data, data) if self.compares and not pools_draws else (None, None)
         diagnosed = self.optional("diagnose", diagnosis.diagnose, data)
         filled = self.optional("impute", imputation.impute, data)
         if self.compares and pools_draws:
-            tables = self.compare(filled, data)
-        return Analysis(data, diagnosed, filled, *tables, self.settings.alpha)
+            features, proteins = self.compare(filled, data)
+        return Analysis(data, diagnosed, filled, features, proteins, self.settings.alpha)
 
     def optional(self, name: str, verb: Callable[..., Any], data: Dataset) -> Any:
         keywords = self.steps[name]

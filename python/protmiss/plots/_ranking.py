@@ -40,7 +40,7 @@ def ranking(benchmark: Benchmark, *, ax: Axes | None = None) -> Axes:
     leading = table["tied_with_best"].eq(True).to_numpy(dtype=bool, na_value=False) | (y == 0)
     ax.barh(y, np.nan_to_num(rmse), 0.7, color=list(np.where(leading, style.ORANGE, style.SKY)))
     ax.hlines(y, low, high, color=style.INK, linewidth=1.2)
-    for row, error, end in zip(y, rmse, np.nan_to_num(np.fmax(rmse, high)), strict=True):
+    for row, (error, end) in enumerate(zip(rmse, np.nan_to_num(np.fmax(rmse, high)), strict=True)):
         text = "failed" if np.isnan(error) else f"{error:.3g}"
         ax.text(end, row, f"  {text}", va="center", fontsize=style.SMALL - 0.5, color=style.INK)
     ax.set_yticks(y, [style.plain(label, 32) for label in table.index])

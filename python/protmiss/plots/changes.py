@@ -81,7 +81,7 @@ def draw_volcano(comparison: Comparison, ax: Axes | None) -> Axes:
     drawn = np.isfinite(points).all(axis=1)
     if not drawn.any():
         return style.note(ax, "No row has both a p-value and a fold change")
-    if unsized := np.count_nonzero(~np.isnan(p_value) & ~drawn):
+    if unsized := int(np.count_nonzero(~np.isnan(p_value) & ~drawn)):
         ax.set_xlabel(f"{ax.get_xlabel()} ({counted(unsized, 'tested row')} without one)")
     reach = 1.08 * np.maximum(np.abs(points[drawn]).max(axis=0), [0.5, 2])
     ax.set(xlim=(-reach[0], reach[0]), ylim=(-0.02 * reach[1], reach[1]))

@@ -150,7 +150,7 @@ def sample_axis(ax: Axes, data: Dataset) -> Ints:
         names = sample_labels(data)
         positions, labels = np.arange(len(order), dtype=float), [names[j] for j in order]
     else:
-        named = np.flatnonzero(sizes >= len(order) / _MOST_NAMED_SAMPLES) if len(sizes) > 1 else []
+        named = np.flatnonzero((sizes >= len(order) / _MOST_NAMED_SAMPLES) & (len(sizes) > 1))
         positions = (ends - sizes / 2 - 0.5)[named]
         labels = [plain(data.conditions[k]) for k in named]
         ax.set_xlabel(f"{len(order):,} samples" + (", by condition" if len(sizes) > 1 else ""))

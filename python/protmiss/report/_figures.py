@@ -40,7 +40,8 @@ def _picture(title: str, caption: str, *panels: Callable[..., Any]) -> Picture:
     from PIL import Image
 
     runtime.report("Drawing the report")
-    figure = Figure((SIZE[0] * len(panels), SIZE[1]), _DPI, facecolor="white", layout="none")
+    figure = Figure((SIZE[0] * len(panels), SIZE[1]), _DPI, facecolor="white")
+    figure.set_layout_engine("none")
     canvas = FigureCanvasAgg(figure)
     for k, draw in enumerate(panels):
         ax = figure.add_axes((0, 0, 1, 1))
@@ -107,7 +108,7 @@ def sample_pictures(analysis: Analysis) -> list[Picture]:
 
 def change_pictures(analysis: Analysis) -> list[Picture]:
     """Of many comparisons, those with the most changes, taking proteins before features."""
-    pictures = []
+    pictures: list[Picture] = []
     for level in analysis.levels:
         room = _MOST_COMPARISONS - len(pictures)
         hits = [-np.count_nonzero(comparison.changed) for comparison in level.comparisons]

@@ -33,7 +33,7 @@ def packed_rows(levels: list[Level]) -> str:
 
 
 def _encoded(contents: dict[str, Any]) -> bytes:
-    """A line of JSON, then its arrays as little-endian int32. In the JSON each is ``{"at": [start, end]}``."""
+    """A line of JSON, then little-endian int32. The JSON names an array as ``{"at": [start, end]}``."""
     numbers = bytearray()
 
     def place(array: Ints) -> dict[str, list[int]]:

@@ -73,7 +73,11 @@ def _gaps(analysis: Analysis) -> Finding:
         text += f", from {percent(missing.min())} to {percent(missing.max())} in a sample"
     text += "."
     if random is not None:
-        if random < 1 - _MOSTLY:
+        if random < 0.01:
+            text += " Nearly all gaps are values too low to detect."
+        elif random > 0.99:
+            text += " Nearly all gaps were lost at random, whatever their intensity."
+        elif random < 1 - _MOSTLY:
             text += f" Most gaps, about {1 - random:.0%}, are values too low to detect"
             text += f"; about {random:.0%} were lost at random."
         elif random > _MOSTLY:

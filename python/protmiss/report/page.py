@@ -136,7 +136,12 @@ def _tiles(analysis: Analysis) -> list[tuple[str, str]]:
     tiles = [(f"{rows:,}", f"{analysis.noun}s"), (f"{columns:,}", "samples")]
     tiles.append((percent(analysis.missing.mean()), "of values missing"))
     if analysis.random_share is not None:
-        tiles.append((f"{1 - analysis.random_share:.0%}", "of gaps too low to detect"))
+        tiles.append(
+            (
+                f"{min(1 - analysis.random_share, 0.99):.0%}{'+' * (analysis.random_share < 0.01)}",
+                "of gaps too low to detect",
+            )
+        )
     for level in analysis.levels[:1]:
         changed = {name for c in level.comparisons for name in c.table.index[c.changed]}
         where = " in some comparison" if len(level.comparisons) > 1 else f", {analysis.rate} FDR"
