@@ -7,6 +7,7 @@ beyond. Either way it is shrunk towards a target, as if some rows had been drawn
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from protmiss.dataset import Floats
 FULL_SAMPLES = 64
 RANK = 16
 _LEAST_NOISE = 1e-6
+_SHAPE_ROWS = 15.0  # correlations that this many rows could show by chance are halved
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,7 @@ class Component:
             mean, loadings, _floored(target.diagonal - np.square(loadings).sum(axis=1), target.diagonal)
         )
 
+    @cached_property
     def probe(self) -> Floats:
         """What the E-step multiplies the scatter by: the factors' regression weights and a constant."""
         if self.noise is None:
@@ -89,11 +92,11 @@ class Component:
         """Read this component's part of the kernel's sums."""
         p = len(self.mean)
         first, diagonal, probed = np.split(sums[1:] / max(sums[0], 1e-9), [p, 2 * p])
-        probed = probed.reshape(p, -1) - np.outer(first, first @ self.probe())
+        probed = probed.reshape(p, -1) - np.outer(first, first @ self.probe)
         return Moments(rows, self.mean + first, diagonal - first**2, probed)
 
     def refitted(self, mean: Floats, moments: Moments, target: Target, prior_rows: float) -> Component:
-        own, probe = moments.rows / (moments.rows + prior_rows), self.probe()
+        own, probe = moments.rows / (moments.rows + prior_rows), self.probe
         probed = own * moments.probed + (1 - own) * target.times(probe)
         if self.noise is None:
             return Component(mean, _full(probed), None)
@@ -105,12 +108,18 @@ class Component:
         loadings = probed @ (turn / np.sqrt(np.maximum(sizes, 1e-12)))
         return Component(mean, loadings, _floored(diagonal - np.square(loadings).sum(axis=1), diagonal))
 
-    def shape(self, independent: float) -> Target:
-        """The scatter about each row's own mean, with a share of it made `independent`."""
+    def shape(self) -> Target:
+        """The scatter about each row's own mean, with weak correlations shrunk more than strong ones."""
         loadings = np.linalg.cholesky(self.matrix) if self.noise is None else self.matrix
         loadings = loadings - loadings.mean(axis=0)
-        noise = independent * np.square(loadings).sum(axis=1) + (0.0 if self.noise is None else self.noise)
-        return Target(np.sqrt(1 - independent) * loadings, noise)
+        p, noise = len(loadings), 0.0 if self.noise is None else self.noise
+        shared = np.square(loadings).sum(axis=1)
+        unit = loadings / np.sqrt(shared + noise + _LEAST_NOISE)[:, None]
+        squares = np.square(unit.T @ unit).sum() - np.square(np.square(unit).sum(axis=1)).sum()
+        by_centring = 1 / max(p - 1, 1) ** 2 if self.noise is None else 0.0
+        strength = max(squares / max(p * (p - 1), 1) - by_centring, 0.0)
+        independent = min(1 / (1 + _SHAPE_ROWS * strength), 0.5)
+        return Target(np.sqrt(1 - independent) * loadings, independent * shared + noise)
 
 
 def _floored(noise: Floats, diagonal: Floats) -> Floats:

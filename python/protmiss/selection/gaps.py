@@ -8,16 +8,25 @@ import numpy as np
 
 from protmiss import runtime
 from protmiss._native import selection as native
-from protmiss.dataset import Dataset, Floats
-from protmiss.selection import siblings
+from protmiss.dataset import Dataset, Floats, Ints
+from protmiss.selection import dips, siblings
 from protmiss.selection.curves import Curves
 from protmiss.selection.memo import once_per_dataset
-from protmiss.selection.mixture import Rows, Table, fit_mixture
+from protmiss.selection.mixture import Change, Plan, Rows, Table, fit_mixture
 from protmiss.selection.model import fit_loss
 from protmiss.selection.survey import Census, conditions_of
 
-_FIT_ROWS = (1500, 4000)
-_FIT_CELLS = 60_000
+_FIT_ROWS = (2500, 4000)
+_FIT_CELLS = 50_000
+
+# A row absent from a condition bounds its change on one side only. Left to such rows, EM widens the
+# prior on changes without end, and every chance absence becomes a huge change. So the final model
+# learns from the other rows, and keeps one rare, fixed component for features that switch off.
+_FINAL = Plan(
+    3, 4, [Change(0.4, 0.05, 1.0), Change(0.4, 0.05, -1.0), Change(3.0, 0.0002, learnt=False)], steps=7
+)
+# The first fill of siblings may be bold, since they are averaged and then weighed against the data.
+_FIRST = Plan(1, 3, [Change(1.0, 0.05), Change(3.0, 0.02)], steps=6)
 
 
 @dataclass(frozen=True)
@@ -47,20 +56,27 @@ def _mixed_posterior(data: Dataset) -> GapPosterior:
 
 def _posterior(data: Dataset, curves: Curves | None) -> GapPosterior:
     (n, p), conditions = data.shape, conditions_of(data)
-    sample = Census.of(data.array, conditions).representatives(int(np.clip(_FIT_CELLS // p, *_FIT_ROWS)))
+    census, most = Census.of(data.array, conditions), int(np.clip(_FIT_CELLS // p, *_FIT_ROWS))
+    sample = census.representatives(most)
+    chance = 0.0 if curves is None else dips.dip_chance(data.array[sample], conditions)
 
-    def solve(table: Table, classes: int) -> GapPosterior:
-        rows = fit_mixture(table.take(sample), classes).rows(table)
+    def solve(table: Table, sample: Ints, plan: Plan) -> GapPosterior:
+        mixture = fit_mixture(table.take(sample), int(table.classes.max()) + 1, plan)
+        rows = replace(mixture.rows(table), dips=(chance, dips.DEPTH, dips.SPREAD))
         mean, sd, p_random = native.mixture_posterior(rows, runtime.job("Imputing"))
         mean.flags.writeable = sd.flags.writeable = p_random.flags.writeable = False
         return GapPosterior(mean, sd, p_random, rows)
 
     table = Table(data.array, conditions, curves, np.zeros(n, dtype=np.int64))
-    alone = solve(table, 1)
     proteins = data.proteins()
-    if proteins is None or len(proteins[1]) == n:
-        return alone
-    expected = siblings.sibling_profiles(data.array, alone.mean, alone.sd, proteins[0], conditions)
-    del alone
-    classes = siblings.sibling_classes(proteins[0])
-    return solve(replace(table, classes=classes, expected=expected), siblings.CLASSES)
+    if proteins is not None and len(proteins[1]) < n:
+        first = solve(table, sample, _FIRST)
+        expected = siblings.sibling_profiles(
+            data.array, first.mean, first.sd, proteins[0], conditions, sample
+        )
+        table = replace(table, classes=siblings.sibling_classes(proteins[0]), expected=expected)
+        del first
+    present = census.counts.all(axis=1)
+    if curves is not None and present.mean() >= 0.25:
+        sample = replace(census, mean=np.where(present, census.mean, np.nan)).representatives(most)
+    return solve(table, sample, _FINAL)

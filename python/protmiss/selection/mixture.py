@@ -6,6 +6,7 @@ several conditions, further ones start wide between conditions, for the rows tha
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,18 +19,34 @@ from protmiss.selection.components import FULL_SAMPLES, RANK, Component, Moments
 from protmiss.selection.curves import Curves
 from protmiss.selection.survey import Spread, members
 
-FREEDOM = 6.0
-LEVEL_BANDS = 2
-VARIANCE_BANDS = 3
-ROWS_A_COMPONENT = 100
-ITERATIONS = 8
-PRIOR_ROWS = 100.0
-MEAN_PRIOR_ROWS = 10.0
-INDEPENDENT = 0.15
-CHANGES = ((1.0, 0.05), (3.0, 0.02))
-CHANGE_PRIOR_ROWS = 20.0
-PATTERN_CELLS = 15.0
-PATTERN_PRIOR = 1000.0
+_ROWS_A_BAND = 60
+_FREEDOM = (6.0, 60.0)
+# How many rows' worth each prior is: on a band's scatter, a change's scatter, a mean, and a weight.
+_BAND_PRIOR, _CHANGE_PRIOR, _MEAN_PRIOR, _WEIGHT_PRIOR = 150.0, 20.0, 10.0, 10.0
+_PATTERN_CELLS = 25.0  # gaps cluster, so a row's pattern counts as this many cells at most
+
+
+@dataclass(frozen=True)
+class Change:
+    """A component for rows whose conditions lie about `size` log2 units from their mean.
+
+    It starts `lean` log2 units along the direction in which conditions differ most.
+    """
+
+    size: float
+    weight: float
+    lean: float = 0.0
+    learnt: bool = True
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The most bands of intensity and of variance, the components for changes, and the EM steps."""
+
+    levels: int
+    variances: int
+    changes: Sequence[Change]
+    steps: int
 
 
 @dataclass(frozen=True)
@@ -38,13 +55,14 @@ class Rows:
 
     values: Floats
     expected: Floats | None
+    curves: Curves | None
+    conditions: list[list[int]]
     log_prior: Floats
+    freedom: float
     means: Floats
     matrices: Floats
     noise: Floats | None
-    curves: Curves | None
-    conditions: list[list[int]]
-    freedom: float = FREEDOM
+    dips: tuple[float, float, float] = (0.0, 0.0, 0.0)
     portable: bool = False
 
 
@@ -62,13 +80,17 @@ class Table:
         expected = None if self.expected is None else self.expected[rows]
         return replace(self, values=self.values[rows], classes=self.classes[rows], expected=expected)
 
-    def under(self, components: list[Component], log_prior: Floats) -> Rows:
-        means = np.array([part.mean for part in components])
-        matrices = np.array([part.matrix.ravel() for part in components])
-        noise = None if components[0].noise is None else np.array([part.noise for part in components])
-        conditions = members(self.conditions)
+    def under(self, components: list[Component], log_prior: Floats, freedom: float) -> Rows:
         return Rows(
-            self.values, self.expected, log_prior, means, matrices, noise, self.curves, conditions, FREEDOM
+            self.values,
+            self.expected,
+            self.curves,
+            members(self.conditions),
+            np.ascontiguousarray(log_prior),
+            freedom,
+            means=np.array([part.mean for part in components]),
+            matrices=np.array([part.matrix.ravel() for part in components]),
+            noise=None if components[0].noise is None else np.array([part.noise for part in components]),
         )
 
 
@@ -79,39 +101,41 @@ class Mixture:
     components: list[Component]
     weights: Floats
     seen: Floats
+    freedom: float
 
     def rows(self, table: Table) -> Rows:
         log_prior = np.log(self.weights)[table.classes]
         if table.curves is None:
             # Without a detection curve, how gappy a row is still hints at what kind of row it is.
-            seen = ~np.isnan(table.values)
-            cells = min(PATTERN_CELLS / table.values.shape[1], 1.0)
-            log_prior += cells * (seen @ np.log(self.seen).T + ~seen @ np.log1p(-self.seen).T)
-        return table.under(self.components, log_prior)
+            gaps = np.isnan(table.values).mean(axis=1, keepdims=True)
+            cells = min(_PATTERN_CELLS, table.values.shape[1])
+            log_prior += cells * ((1 - gaps) * np.log(self.seen) + gaps * np.log1p(-self.seen))
+        return table.under(self.components, log_prior, self.freedom)
 
 
 def _expect(rows: Rows, components: list[Component]) -> tuple[Floats, list[Moments]]:
     """Rows x components of responsibilities, and each component's moments."""
-    probes = None if rows.noise is None else np.ascontiguousarray(np.vstack([c.probe() for c in components]))
+    probes = None if rows.noise is None else np.ascontiguousarray(np.vstack([c.probe for c in components]))
     shares, sums = native.mixture_sums(rows, probes, runtime.job("Fitting the model of values"))
     shares = shares.reshape(-1, len(components))
     parts = zip(components, shares.sum(axis=0), sums.reshape(len(components), -1), strict=True)
     return shares, [part.moments(count, own) for part, count, own in parts]
 
 
-def _single(table: Table, values: Floats, variance: Floats) -> tuple[Component, Moments]:
+def _single(table: Table, values: Floats, variance: Floats, freedom: float) -> tuple[Component, Moments]:
     """One component for all rows, shrunk towards equal correlation within conditions."""
     n, p = values.shape
     level, typical = np.nanmean(values, axis=1), float(np.median(variance))
-    errors = np.nan_to_num(values - level[:, None])
-    shifts = errors.sum(axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)
+    seen = ~np.isnan(values)
+    shifts = np.nansum(values - level[:, None], axis=0) / np.maximum(seen.sum(axis=0), 1)
     target = Target(np.zeros((p, 0)), np.full(p, typical)).plus(0.3 * typical, indicators(table.conditions))
-    target = start = target.plus(level.var() + 1 / n, np.ones(p))
+    target = start = target.plus(level.var() + 4 / n, np.ones(p))
     if p > FULL_SAMPLES:
-        start = start.plus(1.0, _leading_factors((errors - shifts) * np.sqrt(typical / variance)[:, None]))
+        errors = np.where(seen, values - level[:, None] - shifts, 0.0) * np.sqrt(typical / variance)[:, None]
+        start = start.plus(1.0, _leading_factors(errors))
     component = Component.at(level.mean() + shifts, start)
     for _ in range(4):
-        (moments,) = _expect(table.under([component], np.zeros((n, 1))), [component])[1]
+        (moments,) = _expect(table.under([component], np.zeros((n, 1)), freedom), [component])[1]
         component = component.refitted(moments.mean, moments, target, 10.0 + min(p, FULL_SAMPLES) / 2)
     return component, moments
 
@@ -126,64 +150,58 @@ def _leading_factors(errors: Floats) -> Floats:
     return basis @ turn[:, -RANK:] * np.sqrt(np.maximum(sizes[-RANK:], 0.0))
 
 
-def _bands(values: Floats, variance: Floats) -> Ints:
-    """Equal bands of intensity, each cut into equal bands of variance; fewer for a small table."""
-    n = len(values)
-    by_variance = int(np.clip(n // ROWS_A_COMPONENT, 1, VARIANCE_BANDS))
-    by_level = int(np.clip(n // (ROWS_A_COMPONENT * by_variance), 1, LEVEL_BANDS))
+def _bands(variance: Floats, plan: Plan) -> Floats:
+    """Rows x bands: equal bands of intensity, each cut into equal bands of variance."""
+    n = len(variance)
+    by_variance = int(np.clip(n // _ROWS_A_BAND, 1, plan.variances))
+    by_level = int(np.clip(n // (_ROWS_A_BAND * by_variance), 1, plan.levels))
     bands = np.empty(n, dtype=np.int64)
-    for a, rows in enumerate(np.array_split(np.argsort(np.nanmean(values, axis=1)), by_level)):
-        for b, part in enumerate(np.array_split(rows[np.argsort(variance[rows])], by_variance)):
+    for a, rows in enumerate(np.array_split(np.arange(n), by_level)):
+        ranked = rows[np.argsort(variance[rows].astype(np.float32), kind="stable")]
+        for b, part in enumerate(np.array_split(ranked, by_variance)):
             bands[part] = a * by_variance + b
-    return bands
+    return indicators(bands)
 
 
-def fit_mixture(table: Table, classes: int, iterations: int | None = None) -> Mixture:
-    """Fit to rows that each have a value, in order of intensity."""
+def fit_mixture(table: Table, classes: int, plan: Plan) -> Mixture:
+    """Fit to rows that each have a value, and come in order of intensity."""
     values = table.values if table.expected is None else table.values - table.expected
-    p, seen = values.shape[1], ~np.isnan(values)
-    variance = Spread.of(values, table.conditions).variance
-    base, overall = _single(table, values, variance)
-    shape, constant = base.shape(INDEPENDENT), np.ones(p)
+    spread, constant = Spread.of(values, table.conditions), np.ones(values.shape[1])
+    freedom = float(np.clip(2.5 * spread.prior_df, *_FREEDOM))  # the bands take up part of the tails
+    base, overall = _single(table, values, spread.variance, freedom)
+    shape = base.shape()
 
-    bands = indicators(_bands(values, variance))
-    components = [base] * bands.shape[1]
-    shares, moments = _expect(table.under(components, np.where(bands > 0, 0.0, -np.inf)), components)
-    fixed: list[Target | None] = [None] * len(components)
-    start = bands.mean(axis=0)
-    if table.conditions.any():
-        contrasts = indicators(table.conditions)
-        for size, weight in CHANGES:
-            target = shape.plus(overall.level_variance + 0.1, constant).plus(
-                size**2, contrasts - contrasts.mean(axis=0)
-            )
-            fixed.append(target)
-            components.append(Component.at(base.mean, target))
-            start = np.r_[start, weight]
-    start /= start.sum()
-    weights, membership = np.tile(start, (classes, 1)), np.eye(classes)[table.classes]
+    changes = plan.changes if table.conditions.any() else ()
+    sides = indicators(table.conditions)
+    unchanged = shape.plus(overall.level_variance + 0.1, constant)
+    targets = [unchanged.plus(change.size**2, sides - sides.mean(axis=0)) for change in changes]
+    bands = _bands(spread.variance, plan)
+    between = np.where(spread.counts > 0, spread.means - np.nanmean(values, axis=1, keepdims=True), 0.0)
+    direction = sides @ np.linalg.eigh(between.T @ between)[1][:, -1]
+    means = [base.mean + change.lean * direction / np.sqrt(2) for change in changes]
+    components = [*map(Component.at, means, targets), *[base] * bands.shape[1]]
+    start = np.r_[[change.weight for change in changes], bands.mean(axis=0)]
+    held = np.array([not change.learnt for change in changes] + [False] * bands.shape[1])
 
     def maximise(k: int, own: Moments) -> Component:
-        change = fixed[k]
-        target = change or shape.scaled(own.spread / overall.spread).plus(own.level_variance + 0.1, constant)
+        if held[k] or own.rows < 1:
+            return components[k]
         apart = own.mean - base.mean
-        mean = own.mean - (apart - apart.mean()) * MEAN_PRIOR_ROWS / (own.rows + MEAN_PRIOR_ROWS)
-        return components[k].refitted(mean, own, target, CHANGE_PRIOR_ROWS if change else PRIOR_ROWS)
+        mean = own.mean - (apart - apart.mean()) * _MEAN_PRIOR / (own.rows + _MEAN_PRIOR)
+        if k < len(changes):
+            return components[k].refitted(mean, own, targets[k], _CHANGE_PRIOR)
+        target = shape.scaled(own.spread / overall.spread).plus(own.level_variance + 0.1, constant)
+        return components[k].refitted(mean, own, target, _BAND_PRIOR)
 
-    for step in range((iterations or ITERATIONS) + 1):
-        observed = np.full((len(components), p), 0.5)
-        for k, own in enumerate(moments):
-            components[k] = maximise(k, own) if own.rows > 1 else components[k]
-        if step:
-            weights = membership.T @ shares + 10 * start
-            weights /= weights.sum(axis=1, keepdims=True)
-        count = shares.sum(axis=0)[:, None]
-        each = (shares.T @ seen + 1) / (count + 2)
-        observed[: len(moments)] = (count * each + PATTERN_PRIOR * each.mean(axis=1, keepdims=True)) / (
-            count + PATTERN_PRIOR
-        )
-        observed[len(moments) :] = np.clip(seen.mean(), 0.01, 0.99)
-        mixture = Mixture(list(components), weights, observed)
-        if step < (iterations or ITERATIONS):
-            shares, moments = _expect(mixture.rows(table), components)
+    first = np.pad(np.where(bands > 0, 0.0, -np.inf), [(0, 0), (len(changes), 0)], constant_values=-np.inf)
+    rows = table.under(components, first, freedom)
+    membership, seen = np.eye(classes)[table.classes], 1 - np.isnan(values).mean(axis=1)
+    for step in range(plan.steps):
+        shares, moments = _expect(rows, components)
+        components = [maximise(k, own) for k, own in enumerate(moments)]
+        counts = membership.T @ shares * (step > 0) + _WEIGHT_PRIOR * start
+        weights = np.where(held, start, counts / counts.sum(axis=1, keepdims=True))
+        observed = (seen @ shares + np.clip(seen.mean(), 0.01, 0.99)) / (shares.sum(axis=0) + 1)
+        mixture = Mixture(components, weights, observed, freedom)
+        rows = mixture.rows(table)
     return mixture

@@ -15,90 +15,88 @@ from protmiss.dataset import Floats, Ints
 from protmiss.linear import indicators
 from protmiss.selection.survey import block_rows
 
-CLASSES = 4
-"""Rows with no sibling, one, two or three, and more."""
-
-_STRENGTHS = np.array([0.5, 1, 2, 4, 8, 16, 32, 64, 256])  # bounds on signal over noise
-_PRIOR_ROWS = 5.0
-MOST_TRUST = 1.3
+_STRENGTHS = np.array([0.5, 1, 2, 4, 8, 16, 32, 64, 256])  # bands of signal over noise
+_MOST_TRUST = 1.3
+_PRIOR_DF = 4
 
 
 def sibling_classes(proteins: Ints) -> Ints:
+    """Number the rows with no sibling, one, two or three, and more."""
     return np.digitize(np.bincount(proteins)[proteins], [2, 3, 5]).astype(np.int64)
 
 
-def sibling_profiles(values: Floats, mean: Floats, sd: Floats, proteins: Ints, conditions: Ints) -> Floats:
-    """Each cell's expected distance from its row's level. `mean` and `sd` are a first fill of the gaps."""
+def sibling_profiles(
+    values: Floats, mean: Floats, sd: Floats, proteins: Ints, conditions: Ints, sample: Ints
+) -> Floats:
+    """Each cell's expected distance from its row's level.
+
+    `mean` and `sd` are a first fill of the gaps, and `sample` lists typical rows.
+    """
     n, p = values.shape
     gaps = np.isnan(values)
-    profiles = values.copy()
-    profiles[gaps] = mean
+    profiles, doubt = values.copy(), np.zeros((n, p), dtype=np.float32)
+    profiles[gaps], doubt[gaps] = mean, np.square(np.minimum(sd, 1e15))
     profiles -= profiles.mean(axis=1, keepdims=True)
-    profiles -= np.median(profiles[gaps.sum(axis=1) <= np.median(gaps.sum(axis=1))], axis=0)
-    doubt = np.zeros((n, p), dtype=np.float32)
-    doubt[gaps] = np.square(sd)
+    counts = gaps[sample].sum(axis=1)
+    profiles -= np.median(profiles[sample[counts <= np.median(counts)]], axis=0)
     groups = indicators(conditions)
-    averaging, sizes = groups / groups.sum(axis=0), groups.sum(axis=0)
-    freedom = np.array([max(len(sizes) - 1, 1), max(p - len(sizes), 1)])
+    averaging = groups / groups.sum(axis=0)
+    freedom = max(groups.shape[1] - 1, 1), max(p - groups.shape[1], 1)
+
+    def split(rows: Floats) -> tuple[Floats, Floats]:
+        between = (rows @ averaging)[:, conditions]
+        return between, rows - between
+
+    usual = float(np.median(np.square(split(profiles[sample])[1]).mean(axis=1))) + 1e-6
+    sums = np.empty((2, 3, n))
+
+    def pool(rows: Ints) -> None:
+        """Overwrite the profiles of some whole proteins with their siblings', and fill in `sums`."""
+        first = np.flatnonzero(np.diff(proteins[rows], prepend=-1))
+
+        def by_protein(cells: Floats) -> Floats:
+            return np.add.reduceat(cells, first).repeat(np.diff(first, append=len(rows)), axis=0)
+
+        own = profiles[rows]
+        own_parts = split(own)
+        noise = (_products(own_parts[1], own_parts[1]) + _PRIOR_DF * usual) / (freedom[1] + _PRIOR_DF)
+        variance = noise[:, None] + usual + doubt[rows]
+        stray = own - by_protein(own / variance) / by_protein(1 / variance)
+        weight = 1 / (variance + _products(stray, stray)[:, None] / p)
+        total = np.maximum(by_protein(weight) - weight, 1e-12)
+        others = (by_protein(weight * own) - weight * own) / total
+        profiles[rows] = others = others - others.mean(axis=1, keepdims=True)
+        for k, part in enumerate(split(others)):
+            square = _products(part, part)
+            sums[k][:, rows] = (
+                square / freedom[k] / (1 / total).mean(axis=1),
+                square,
+                _products(part, own_parts[k]),
+            )
 
     order = np.argsort(proteins, kind="stable")
     starts = np.flatnonzero(np.diff(proteins[order], prepend=-1))
-    cuts = np.unique(
-        starts[np.searchsorted(starts, np.arange(0, n, block_rows(values) // 4 + 1), "right") - 1]
-    )
-    blocks = np.split(order, cuts[1:])
-    floor = np.square(_split(profiles[:: -(-n // 10**9)], averaging, conditions)[1]).mean(axis=1)
-    floor = float(np.median(floor)) + 1e-6
-
-    def consensus(rows: Ints) -> Floats:
-        """Overwrites the rows' profiles with their siblings'; gives rows x parts of regression sums."""
-        own = profiles[rows]
-        own_parts = _split(own, averaging, conditions)
-        noise = (np.square(own_parts[1]).sum(axis=1) + 4 * floor) / (freedom[1] + 4)
-        weight = 1 / (noise[:, None] + floor + doubt[rows])
-        first = np.flatnonzero(np.diff(proteins[rows], prepend=-1))
-        which = np.repeat(np.arange(len(first)), np.diff(first, append=len(rows)))
-        for _ in range(ROBUST):
-            centre = (np.add.reduceat(weight * own, first) / np.add.reduceat(weight, first))[which]
-            weight = 1 / (
-                np.square(own - centre).mean(axis=1, keepdims=True) + noise[:, None] + floor + doubt[rows]
-            )
-        total = np.maximum(np.add.reduceat(weight, first)[which] - weight, 1e-12)
-        others = (np.add.reduceat(weight * own, first)[which] - weight * own) / total
-        others -= others.mean(axis=1, keepdims=True)
-        profiles[rows] = others
-        sums = np.empty((len(rows), 2, 3))
-        for k, part in enumerate(_split(others, averaging, conditions)):
-            square = np.square(part).sum(axis=1)
-            strength = square / freedom[k] / (1 / total).mean(axis=1)
-            sums[:, k] = np.column_stack([strength, square, (part * own_parts[k]).sum(axis=1)])
-        return sums
-
-    sums = np.empty((n, 2, 3))
-    sums[order] = np.concatenate(runtime.map_items(consensus, blocks, "Pooling peptides"))
-    classes = sibling_classes(proteins)
-    trust = np.column_stack([_trust(*sums[:, k].T, classes) for k in range(2)])
+    cuts = np.unique(starts[np.searchsorted(starts, np.arange(0, n, block_rows(values)), "right") - 1])
+    runtime.map_items(pool, np.split(order, cuts[1:]), "Pooling peptides")
+    trust = np.column_stack([_trust(part, sibling_classes(proteins)) for part in sums])
 
     def believe(rows: slice) -> None:
-        between, within = _split(profiles[rows], averaging, conditions)
+        between, within = split(profiles[rows])
         profiles[rows] = trust[rows, :1] * between + trust[rows, 1:] * within
 
     runtime.map_blocks(believe, n, block_rows(values), "Pooling peptides")
     return profiles
 
 
-ROBUST = 1
+def _products(a: Floats, b: Floats) -> Floats:
+    return np.einsum("ij,ij->i", a, b)
 
 
-def _split(profiles: Floats, averaging: Floats, conditions: Ints) -> tuple[Floats, Floats]:
-    between = (profiles @ averaging)[:, conditions]
-    return between, profiles - between
-
-
-def _trust(strength: Floats, square: Floats, product: Floats, classes: Ints) -> Floats:
+def _trust(sums: Floats, classes: Ints) -> Floats:
     """Each row's slope on its siblings, from the rows with as strong a signal and about as many of them."""
+    strength, square, product = sums
     used = (classes > 0) & (square > 1e-12)
-    bins = np.digitize(strength, _STRENGTHS) * 2 + (classes > 1)
+    bands = np.digitize(strength, _STRENGTHS) * 2 + (classes > 1)
     slopes = np.clip(np.divide(product, square, out=np.zeros(len(square)), where=used), -3, 3)
-    slope = np.bincount(bins, slopes) / (np.bincount(bins, used) + _PRIOR_ROWS * 0 + 1)
-    return np.clip(slope, 0.0, MOST_TRUST)[bins] * used
+    slope = np.bincount(bands, slopes) / (np.bincount(bands, used) + 1)
+    return np.clip(slope, 0.0, _MOST_TRUST)[bands] * used

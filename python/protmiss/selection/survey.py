@@ -16,7 +16,7 @@ USUAL_VARIANCE = 0.1
 """Stands in for the variance within a condition when no row shows one."""
 
 _LEAST_VARIANCE = 1e-6
-_BLOCK_CELLS = 2**19
+_BLOCK_CELLS = 2**16
 
 
 def members(codes: Ints) -> list[list[int]]:
@@ -73,14 +73,18 @@ class Spread:
         Each sample's typical distance from its condition's mean.
     means, counts
         Rows x conditions, after the shifts; a mean is 0 where its count is.
-    variance
-        Each row's moderated variance within a condition.
+    variance, df
+        Each row's moderated variance within a condition, and its degrees of freedom.
+    prior_df
+        Those that every row borrows from the others.
     """
 
     shifts: Floats
     means: Floats
     counts: Floats
     variance: Floats
+    df: Floats
+    prior_df: float
 
     @classmethod
     def of(cls, values: Floats, conditions: Ints) -> Spread:
@@ -98,4 +102,6 @@ class Spread:
         with collect_warnings():  # these variances only widen the detection curve a little
             prior = fit_prior(own, df, shifted.sum(axis=1) / counts.sum(axis=1))
         variance = np.nan_to_num(prior.posterior(own, df), nan=USUAL_VARIANCE)
-        return cls(shifts, means, counts, np.maximum(variance, _LEAST_VARIANCE))
+        return cls(
+            shifts, means, counts, np.maximum(variance, _LEAST_VARIANCE), df + prior.df, float(prior.df[0])
+        )

@@ -1,6 +1,7 @@
 //! Bindings of `protmiss_core::selection`.
 
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
+use protmiss_core::selection::detection::Dips;
 use protmiss_core::selection::law::Law;
 use protmiss_core::selection::likelihood::Model;
 use protmiss_core::selection::mixture::Mixture;
@@ -42,6 +43,7 @@ struct Rows<'py> {
     freedom: f64,
     curves: Option<Curves<'py>>,
     conditions: Vec<Vec<usize>>,
+    dips: [f64; 3],
     portable: bool,
 }
 
@@ -60,6 +62,7 @@ impl Rows<'_> {
             freedom: self.freedom,
             loss: self.curves.as_ref().map(Curves::loss).transpose()?,
             conditions: &self.conditions,
+            dips: Dips { chance: self.dips[0], depth: self.dips[1], spread: self.dips[2] },
             portable: self.portable,
         })
     }

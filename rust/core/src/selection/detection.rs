@@ -73,3 +73,38 @@ impl<'a> Loss<'a> {
         if gaps > 0.0 { guess } else { guess.min(0.0) }
     }
 }
+
+/// The long lower tail of real errors. With some `chance` a cell falls by `depth`, give or take
+/// `spread`, both in its own standard deviations. Such cells are the likeliest to be lost, so the
+/// observed values alone understate how low a gap may lie.
+#[derive(Clone, Copy)]
+pub struct Dips {
+    pub chance: f64,
+    pub depth: f64,
+    pub spread: f64,
+}
+
+impl Dips {
+    /// [`Loss::gap`] for a margin of this `variance`, with the mean and variance of the cell's dip.
+    #[inline(always)]
+    pub fn gap(&self, loss: &Loss, sample: usize, margin: f64, variance: f64, sd: f64) -> (Term, [f64; 2]) {
+        if self.chance == 0.0 {
+            return (loss.gap(sample, margin, variance.sqrt().recip()), [0.0; 2]);
+        }
+        let (mut total, mut dip) = ([0.0; 3], [0.0; 2]);
+        let dipped = (self.chance, -self.depth * sd, (self.spread * sd).powi(2));
+        for (prior, fall, extra) in [(1.0 - self.chance, 0.0, 0.0), dipped] {
+            let steepness = (variance + extra).sqrt().recip();
+            let z = (margin + fall) * steepness;
+            let (chance, slope) = loss.gap_chance(sample, z);
+            let [chance, first, second] =
+                [chance, slope * steepness, -z * slope * steepness * steepness].map(|x| prior * x);
+            total = [total[0] + chance, total[1] + first, total[2] + second];
+            dip[0] += fall * chance + extra * first;
+            dip[1] += (fall * fall + extra) * chance + extra * (2.0 * fall * first + extra * second);
+        }
+        let (slope, mean) = (total[1] / total[0], dip[0] / total[0]);
+        let term = Term { log: total[0].ln(), slope, bend: slope * slope - total[2] / total[0] };
+        (term, [mean, (dip[1] / total[0] - mean * mean).max(0.0)])
+    }
+}

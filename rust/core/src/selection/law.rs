@@ -133,6 +133,15 @@ impl<'a> Law<'a> {
         Ok(())
     }
 
+    /// The variance of one cell given all the others.
+    #[inline(always)]
+    pub fn own_variance(&self, j: usize) -> f64 {
+        match &self.scatter {
+            Scatter::Full { precision } => precision[j * self.mean.len() + j].recip(),
+            Scatter::LowRank { noise, .. } => noise[j],
+        }
+    }
+
     /// The law of the gaps, with the scatter multiplied by `scale`.
     #[inline(always)]
     pub fn predict(&self, gaps: &[usize], given: &mut Conditioned, scale: f64, out: &mut Gaussian) {

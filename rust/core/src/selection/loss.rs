@@ -12,7 +12,7 @@ use crate::{Control, Matrix};
 
 const MEAN_ERROR: [(f64, f64); 3] = [(-1.0, 1.0 / 6.0), (0.0, 4.0 / 6.0), (1.0, 1.0 / 6.0)];
 /// Nodes are added until the log integrand is this far under its top.
-const DEPTH: f64 = 12.0;
+const DEPTH: f64 = 9.0;
 const MOST_NODES: usize = 200;
 
 pub struct Table<'a> {
@@ -49,7 +49,7 @@ struct Row {
     steepness: f64,
     logs: Vec<f64>,
     scores: Vec<f64>,
-    node_logs: Vec<f64>,
+    products: Vec<f64>,
     node_slopes: Vec<[f64; 3]>,
 }
 
@@ -101,27 +101,33 @@ impl Row {
         for gaps in &self.groups {
             let samples = &self.missing[gaps.samples.clone()];
             let nodes = if gaps.spacing.is_some() { &MEAN_ERROR[..] } else { table.jumps };
-            self.node_logs.clear();
-            self.node_slopes.clear();
-            for &(node, weight) in nodes {
-                let level = gaps.mean + node * gaps.spacing.unwrap_or(1.0) - u;
-                let (mut product, mut spilled) = (weight, 0.0);
-                for &j in samples {
-                    let z = (level - loss.limit[j]) * self.steepness;
+            // Products are kept over a common scale, a logarithm being dearer than a cell.
+            self.products.clear();
+            self.products.extend(nodes.iter().map(|node| node.1));
+            self.node_slopes.resize(self.node_slopes.len().max(nodes.len() * samples.len()), [0.0; 3]);
+            let spacing = gaps.spacing.unwrap_or(1.0) * self.steepness;
+            for (a, &j) in samples.iter().enumerate() {
+                let centre = (gaps.mean - u - loss.limit[j]) * self.steepness;
+                for (k, (node, product)) in nodes.iter().zip(&mut self.products).enumerate() {
+                    let z = centre + node.0 * spacing;
                     let (chance, slope) = loss.gap_chance(j, z);
                     let inverse = chance.recip();
-                    self.node_slopes.push([slope * inverse, z, inverse]);
-                    product *= chance;
-                    if product < 1e-200 {
-                        (product, spilled) = (1.0, spilled + product.ln());
-                    }
+                    self.node_slopes[k * samples.len() + a] = [slope * inverse, z, inverse];
+                    *product *= chance;
                 }
-                self.node_logs.push(spilled + product.ln());
+                if a % 32 == 31 {
+                    let sum: f64 = self.products.iter().sum();
+                    self.products.iter_mut().for_each(|product| *product /= sum);
+                    log += sum.ln();
+                }
             }
-            log += normalise(&mut self.node_logs);
-            for (k, (&share, slopes)) in
-                self.node_logs.iter().zip(self.node_slopes.chunks(samples.len())).enumerate()
+            let sum: f64 = self.products.iter().sum();
+            log += sum.ln();
+            let inverse_sum = sum.recip();
+            for (k, (product, slopes)) in
+                self.products.iter().zip(self.node_slopes.chunks(samples.len())).enumerate()
             {
+                let share = product * inverse_sum;
                 for (&j, &[slope, z, inverse]) in samples.iter().zip(slopes) {
                     score[j] -= share * slope * self.steepness;
                     score[p + j] += share * inverse;

@@ -10,6 +10,7 @@ use rand::RngExt;
 use rand_distr::{ChiSquared, Distribution, StandardNormal};
 
 use super::Loss;
+use super::detection::Dips;
 use super::law::{Conditioned, Gaussian, Law};
 use super::propagation::{Pattern, Propagation};
 use super::vector::{add_outer, add_scaled, dot, normalise, zeros};
@@ -32,6 +33,7 @@ pub struct Mixture<'a> {
     pub freedom: f64,
     /// None if gaps are random.
     pub loss: Option<Loss<'a>>,
+    pub dips: Dips,
     /// The samples of each condition.
     pub conditions: &'a [Vec<usize>],
     /// Whether to do without the processor's vector instructions. The result is the same.
@@ -53,6 +55,7 @@ struct Row {
     gaps: Vec<usize>,
     heights: Vec<f64>,
     limits: Vec<f64>,
+    own_sd: Vec<f64>,
     shares: Vec<f64>,
     ranking: Vec<usize>,
     parts: Vec<Part>,
@@ -117,7 +120,16 @@ impl Row {
             }
             mixture.laws[k].predict(&self.gaps, &mut part.conditioned, part.scale, &mut part.gaps);
             if let Some(loss) = loss {
-                let pattern = Pattern { heights: &self.heights, gaps: &self.gaps, limits: &self.limits };
+                self.own_sd.clear();
+                self.own_sd
+                    .extend(self.gaps.iter().map(|&j| (part.scale * mixture.laws[k].own_variance(j)).sqrt()));
+                let pattern = Pattern {
+                    heights: &self.heights,
+                    gaps: &self.gaps,
+                    limits: &self.limits,
+                    own_sd: &self.own_sd,
+                    dips: mixture.dips,
+                };
                 *log += self.propagation.run(&loss, pattern, &mut part.gaps, &mut part.random);
             }
             best = best.max(*log);

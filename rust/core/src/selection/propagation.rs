@@ -2,7 +2,7 @@
 //! propagation (Minka 2001) over the gaps' shared normals and the row's offset.
 
 use super::Loss;
-use super::detection::Term;
+use super::detection::{Dips, Term};
 use super::law::Gaussian;
 use super::vector::{add_outer, add_scaled, dot, zeros};
 
@@ -62,6 +62,7 @@ pub struct Propagation {
     direction: Vec<f64>,
     gain: Vec<f64>,
     loadings: Vec<f64>,
+    dips: Vec<[f64; 2]>,
 }
 
 impl Propagation {
@@ -76,6 +77,8 @@ impl Propagation {
             sites.resize(count, Site::default());
         }
         zeros(random, row.gaps.len());
+        self.dips.clear();
+        self.dips.resize(row.gaps.len(), [0.0; 2]);
         zeros(&mut self.mean, size);
         zeros(&mut self.covariance, size * size);
         (0..u).for_each(|k| self.covariance[k * size + k] = 1.0);
@@ -98,7 +101,9 @@ impl Propagation {
                 let before = self.along(law.loading(k));
                 let (height, noise) = (law.mean[k] - row.limits[k], width + law.noise[k]);
                 let now = self.gaps[k].refit(before, &mut log_total, |x| {
-                    let term = loss.gap(j, height + x.mean, (noise + x.variance).sqrt().recip());
+                    let (term, dip) =
+                        row.dips.gap(loss, j, height + x.mean, noise + x.variance, row.own_sd[k]);
+                    self.dips[k] = dip;
                     random[k] = loss.random[j] * (-term.log).exp();
                     term
                 });
@@ -143,7 +148,8 @@ impl Propagation {
             self.direction.extend(law.loading(k).iter().map(|a| a * (1.0 - pull)));
             self.direction.push(-pull);
             law.mean[k] += law.noise[k] * site.shift + dot(&self.direction, &self.mean);
-            law.noise[k] *= (1.0 - pull).max(0.0);
+            law.mean[k] += self.dips[k][0];
+            law.noise[k] = law.noise[k] * (1.0 - pull).max(0.0) + self.dips[k][1];
             for (&weight, row) in self.direction.iter().zip(self.covariance.chunks_exact(size)) {
                 add_scaled(&mut self.loadings[k * size..(k + 1) * size], weight, row);
             }
@@ -159,6 +165,9 @@ pub struct Pattern<'a> {
     pub heights: &'a [f64],
     pub gaps: &'a [usize],
     pub limits: &'a [f64],
+    /// The standard deviation of each gap given all other cells.
+    pub own_sd: &'a [f64],
+    pub dips: Dips,
 }
 
 /// The lower Cholesky factor in place, with a zero column where rounding has left no variance.
