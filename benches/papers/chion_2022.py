@@ -37,7 +37,7 @@ def averaged(results: dict[tuple[object, ...], pd.DataFrame], *keys: str) -> pd.
     return table.groupby([*keys, "workflow"], sort=False).mean().unstack("workflow", sort=False)
 
 
-def simulations(*, repeats: int = 3) -> Tables:
+def simulations(*, repeats: int = 10) -> Tables:
     results = {}
     for seed, (design, missing, repeat) in enumerate(product(DESIGNS, MISSING, range(repeats))):
         sim = pm.simulate(method=design, missing=missing, seed=seed)

@@ -57,7 +57,7 @@ def iterations(*, repeats: int = 3, rows: int = 2000) -> Tables:
     yield "MI(SLSA, IGCDA) with 30% missing, 30% of it MCAR, b = 3", table.T
 
 
-def imputers(*, repeats: int = 1, rows: int = 2000) -> Tables:
+def imputers(*, repeats: int = 3, rows: int = 2000) -> Tables:
     records = []
     settings = product((0.1, 0.2, 0.3), (0.1, 0.3, 0.5), (1.5, 3), range(repeats))
     for seed, (missing, mcar_share, b, _) in enumerate(settings):

@@ -73,7 +73,7 @@ def agreement(*, rows: int = 2500) -> Tables:
     yield "Top 100 in common, and correlation of log p-values", pd.concat(found, axis=1).round(2)
 
 
-def hits(*, rows: int = 800) -> Tables:
+def hits(*, rows: int = 2500) -> Tables:
     data, tests = alzheimer(rows), selectors(100_000, fdr="resampling")
     counts = evaluation.hit_counts(data, tests, fdr=[0.01, 0.05], min_observed=[36, 100])
     yield "CSF, resampling FDR", counts.pivot(index=["min_observed", "fdr"], columns="test", values="hits")
@@ -93,7 +93,7 @@ def planted(*, repeats: int = 3, rows: int = 2500) -> Tables:
     )
 
 
-def stability(*, repeats: int = 5, rows: int = 2500) -> Tables:
+def stability(*, repeats: int = 20, rows: int = 2500) -> Tables:
     found = {
         cohort: evaluation.stability(data, selectors(10_000), top=100, splits=repeats).set_index("test")
         for cohort, data in cohorts(rows).items()

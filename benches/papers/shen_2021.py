@@ -36,7 +36,7 @@ def coronary(rows: int) -> pm.Dataset:
     return data.derive(rows=np.sort(np.random.default_rng(0).permutation(data.shape[0])[:rows]))
 
 
-def ranking(*, repeats: int = 1, rows: int = 1000) -> Tables:
+def ranking(*, repeats: int = 1, rows: int = 1935) -> Tables:
     """As in the paper, each method is reported at the best setting of a sweep."""
     data, rankings = coronary(rows), {}
     for name, mask in MASKS.items():
@@ -56,8 +56,8 @@ def ranking(*, repeats: int = 1, rows: int = 1000) -> Tables:
 
 def frmf(*, repeats: int = 2, rows: int = 1935) -> Tables:
     """The paper's third variant needs pathology scores, which are not published with the table."""
-    sweep = {"frmf": {"neighbours": ["none", "data"], "penalty": [0.01, 0.2]}}
-    methods, mask = [("svd", SCALED), "frmf"], MASKS["authentic"]
+    sweep = {"frmf": {"fusion": [0, 0.5, 5, 50]}}
+    methods, mask = [("svd", SCALED), ("frmf", {"neighbours": "data"})], MASKS["authentic"]
     result = pm.benchmark(coronary(rows), methods, sweep=sweep, share=0.05, repeats=repeats, **mask)
     yield "Setting 2, 5% set aside, rank 3", result.ranking[["rmse", "rmse_low", "rmse_high", "p_best"]]
 
