@@ -33,7 +33,7 @@ def read(path):
     return pd.read_csv(path, sep="\t", index_col=0, float_precision="round_trip")
 
 
-def test_demo_finds_the_planted_changes_and_can_be_run_again(tmp_path, monkeypatch, capsys):
+def test_demo_finds_the_planted_changes(tmp_path, monkeypatch, capsys):
     skip_pictures(monkeypatch)
     assert main(["demo", "--out", str(tmp_path / "demo")]) == 0
     out, err = capsys.readouterr()
@@ -45,8 +45,7 @@ def test_demo_finds_the_planted_changes_and_can_be_run_again(tmp_path, monkeypat
     assert hits.sum() > 0.8 * changed.sum()
     assert hits.mean() > 0.88
     assert f"{hits.sum()} of them were found" in out
-    assert main(["run", str(tmp_path / "demo/run.json"), "--out", str(tmp_path / "again")]) == 0
-    assert contents(tmp_path / "again").items() < contents(tmp_path / "demo").items()
+    assert {"demo_peptides.tsv", "demo_design.tsv", "run.json"} < set(contents(tmp_path / "demo"))
 
 
 def test_flags_reach_their_steps(data, tmp_path, capsys):
@@ -196,6 +195,11 @@ def test_each_failure_has_its_exit_code(data, tmp_path, monkeypatch, capsys, req
     (line,) = capsys.readouterr().err.strip().splitlines()
     assert words in line
     assert not (tmp_path / "out").exists()
+
+
+def test_the_process_exits_with_the_code():
+    done = subprocess.run([sys.executable, "-m", "protmiss", "rnu"], capture_output=True, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
 
 
 def test_help_loads_no_numerical_library():

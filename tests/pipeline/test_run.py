@@ -132,7 +132,8 @@ def test_toml_paths_start_at_the_file_and_keywords_override(files, encoding):
     config = files[0].parent / "options.toml"
     config.write_text(
         'input = "peptides.tsv"\ndesign = "design.tsv"\nout = "out"\nformat = "csv"\nseed = 4\n'
-        'diagnose = "none"\n[impute]\nmethod = "knn"\nk = 3\n[compare]\ncontrast = ["A", "B"]\nlevel = "feature"\n',
+        'diagnose = "none"\n[impute]\nmethod = "knn"\nk = 3\n'
+        '[compare]\ncontrast = ["A", "B"]\nlevel = "feature"\n',
         encoding,
     )
     result = quietly(pm.run, config=config, impute={"k": 5})
@@ -198,6 +199,20 @@ def test_without_a_sheet_a_guess_is_written_and_not_used(files):
     assert read(guess)["condition"].tolist() == list("AAAABBBB")
     assert run(table, design=guess, out=out).results is not None
     assert guess.exists()
+
+
+def test_conditions_in_the_file_that_cannot_be_tested_do_not_stop_the_run(tmp_path):
+    wide = (2 ** simulated(60).complete[["A1", "B1"]]).rename_axis(index="PeptideSequence", columns="Run")
+    long = wide.stack().rename("Intensity").reset_index()
+    long = long.assign(
+        ProteinName="P", PrecursorCharge=2, Condition=long["Run"].str[0], BioReplicate=long["Run"]
+    )
+    long.to_csv(tmp_path / "msstats.csv", index=False)
+    result = quietly(pm.run, tmp_path / "msstats.csv")
+    assert (result.data.conditions, result.results) == (["A", "B"], None)
+    assert "no residual degrees of freedom" in result.warnings[-1]
+    with pytest.raises(pm.InputError, match="no residual degrees of freedom"):
+        run(tmp_path / "msstats.csv")
 
 
 def test_stale_files_go_but_edited_ones_stay_with_a_warning(files):

@@ -16,6 +16,7 @@ from protmiss.cli._terminal import conclude, say
 from protmiss.errors import InputError
 
 _PICTURES = (".png", ".pdf", ".svg")
+_GAPS = {"MCAR": "random", "MNAR": "low", "both": "random and low"}
 _VERBS = ("diagnose", "impute", "compare", "simulate")
 
 
@@ -112,7 +113,11 @@ def _entries(verb: str) -> Iterator[tuple[str, str, Callable[..., Any], bool]]:
     rows: list[tuple[str, str, Callable[..., Any]]]
     if verb == "impute":
         rows = [
-            (m.name, f"{m.mechanism} gaps; {m.family}. Assumes: {m.assumption}. Cost: {m.cost}.", m.function)
+            (
+                m.name,
+                f"For {_GAPS[m.mechanism]} gaps ({m.family}). Assumes: {m.assumption}. Cost: {m.cost}.",
+                m.function,
+            )
             for m in imputation.imputers().values()
         ]
     elif verb == "compare":

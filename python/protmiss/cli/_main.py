@@ -61,7 +61,7 @@ def _terminable() -> Iterator[None]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command line, by default this process's, and return the exit code.
+    """Run a command line and return its exit code. With none, run this process's and exit with the code.
 
     Examples
     --------
@@ -69,7 +69,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     protmiss ...
     0
     """
-    arguments = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+    if argv is None:
+        sys.exit(main(sys.argv[1:]))
+    arguments = list(argv) or ["--help"]
     try:
         with _terminable(), collect_warnings() as warnings:
             code = commands.main(arguments, "protmiss", standalone_mode=False)

@@ -15,6 +15,7 @@ from protmiss import diagnosis, imputation, inference, options, runtime
 from protmiss.dataset import Dataset, as_dataset
 from protmiss.errors import InputError, collect_warnings, listing, warn
 from protmiss.io import guess_design, read, read_design, sha256, staged, write_table
+from protmiss.linear import require_freedom, resolve_design
 from protmiss.pipeline import _outputs, _record
 from protmiss.pipeline._result import Run
 from protmiss.pipeline.settings import SKIP, Settings, gather, is_path
@@ -105,10 +106,13 @@ class _Runner:
         data = self.step(self.load)
         data = self.step(filter_features, data, **steps["filter"])
         data = self.step(normalize, data, **steps["normalize"])
-        unlabelled = len(data.conditions) == 1 and self.compares and "contrast" not in steps["compare"]
-        if unlabelled:
+        obstacle = self.obstacle(data) if self.compares else None
+        if unlabelled := obstacle is not None:
             self.compares = False
-            self.step(_explain_no_comparison, settings)
+            guess = f"check {_outputs.GUESS}, a guess from the samples' names, and give it"
+            self.warnings.append(
+                f"{obstacle}, so nothing was compared; {guess if settings.out else 'give a sheet'} as the design"
+            )
 
         files: dict[str, str] = {}
         with ExitStack() as stack:
@@ -157,6 +161,18 @@ class _Runner:
                     "restore it, or start a new run without run.json"
                 )
         return data
+
+    def obstacle(self, data: Dataset) -> str | None:
+        """Why to go on without a comparison. One that the user asked for fails instead."""
+        given, keywords = self.settings.design is not None, self.steps["compare"]
+        if len(data.conditions) == 1 and "contrast" not in keywords:
+            return "the sample sheet has one condition" if given else "there is no sample sheet"
+        if not given and not keywords and is_path(self.settings.input):
+            try:
+                require_freedom(resolve_design(data.design))
+            except InputError as error:
+                return f"the conditions that the file names cannot be tested ({str(error).partition(';')[0]})"
+        return None
 
     def inputs(self, data: Dataset) -> list[Path]:
         settings = self.settings
@@ -258,13 +274,3 @@ def _check_options(steps: Mapping[str, Mapping[str, Any]]) -> None:
     options.choice("level", steps["compare"].get("level", "feature"), ("feature", "protein"))
     if _pools_draws(steps) and steps["impute"].get("method") == SKIP:
         raise InputError("the test pools the draws of an imputation, which is skipped; choose an imputer")
-
-
-def _explain_no_comparison(settings: Settings) -> None:
-    cause = "there is no sample sheet" if settings.design is None else "the sample sheet has one condition"
-    remedy = (
-        f"check {_outputs.GUESS}, a guess from the samples' names, and give it"
-        if settings.out
-        else "give one"
-    )
-    warn(f"{cause}, so nothing was compared; {remedy} as the design")

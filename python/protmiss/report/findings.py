@@ -122,7 +122,7 @@ def _tally(comparison: Comparison, noun: str, verb: str) -> str:
     text += f"{f'{hits:,}' if hits else 'none'} of {counted(tested, f'tested {noun}')}{verb}"
     if up or down:
         text += f" ({up:,} up, {down:,} down)"
-    if hits:
+    if hits and comparison.on_gaps.any():
         text += f"; {f'{on_gaps:,}' if on_gaps else 'none'} of them rest{'s' * (on_gaps < 2)} on gaps"
     return f"{text}."
 

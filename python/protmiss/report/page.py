@@ -144,7 +144,9 @@ def _tiles(analysis: Analysis) -> list[tuple[str, str]]:
         )
     for level in analysis.levels[:1]:
         changed = {name for c in level.comparisons for name in c.table.index[c.changed]}
-        where = " in some comparison" if len(level.comparisons) > 1 else f", {analysis.rate} FDR"
+        where = (
+            " in some comparison" if len(level.comparisons) > 1 else f", {analysis.rate}\N{NO-BREAK SPACE}FDR"
+        )
         tiles.append((f"{len(changed):,}", f"{level.noun}s changed{where}"))
     return tiles
 
@@ -166,10 +168,12 @@ def _sample_grid(analysis: Analysis) -> _Grid:
 
 
 def _count_grid(analysis: Analysis) -> _Grid:
-    rows = [
-        [f"{level.noun.capitalize()}s", comparison.name, *(f"{count:,}" for count in counts(comparison))]
-        for level in analysis.levels
-        for comparison in level.comparisons
-    ]
+    rows = []
+    for level in analysis.levels:
+        for comparison in level.comparisons:
+            cells = [f"{count:,}" for count in counts(comparison)]
+            if not comparison.direction.any():
+                cells[2:4] = "", ""
+            rows.append([f"{level.noun.capitalize()}s", comparison.name, *cells])
     header = ["Level", "Comparison", "Tested", "Changed", "Up", "Down", "Changes that rest on gaps"]
     return _Grid(header, rows, range(2, 7))
