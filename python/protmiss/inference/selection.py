@@ -5,27 +5,30 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from protmiss.dataset import Dataset, Floats, Ints
 from protmiss.inference.contract import Estimates, Outcome, Problem
 from protmiss.inference.student import error_variance, judge, moderate
 from protmiss.linear import Residuals, RowFits, fit_rows
-from protmiss.selection import Profiles, fit_loss, profile_rows, protein_abundances
-from protmiss.selection.memo import once_per_dataset
+from protmiss.selection import Profiles, disagreement, fit_loss, profile_rows, protein_table
 
 
 def selection(problem: Problem, *, trend: bool = True, robust: bool = False) -> Outcome:
     """A complete row gets the moderated t or F; a row with gaps, its likelihood-ratio extension."""
-    data, design = problem.data, problem.design
-    if problem.level == "protein":
-        data = _proteins(data)
-    fits = fit_rows(data.array, design)
-    strata, details = moderate(_with_precision(fits, data), trend=trend, robust=robust)
-    count = fits.estimate.shape[1]
+    design = problem.design
+    data = protein_table(problem.data) if problem.level == "protein" else problem.data
+    fits, doubt = fit_rows(data.array, design), _mean_square_error(data)
+    # Where values have standard errors, the variance prior follows those and not the intensity.
+    along = fits if doubt is None else replace(fits, mean=-np.log(doubt))
+    strata, details = moderate(along, trend=trend, robust=robust)
+    variances = [_row_variance(fits, strata, i) for i in range(fits.estimate.shape[1])]
+    if problem.level == "protein" and doubt is not None:
+        excess = disagreement(problem.data, data, design)
+        variances = [Residuals(v.variance + e * doubt, v.df) for v, e in zip(variances, excess, strict=True)]
     tests = [
-        judge(problem, fits.estimate[:, i], error_variance(fits, strata, i), fits.rank) for i in range(count)
+        judge(problem, fits.estimate[:, i], Residuals(fits.unscaled[:, i] * v.variance, v.df), fits.rank)
+        for i, v in enumerate(variances)
     ]
 
     if len(design.leaders) < len(design.units):
@@ -35,82 +38,63 @@ def selection(problem: Problem, *, trend: bool = True, robust: bool = False) -> 
     if not gappy.any():
         return Outcome(tests, details)
     loss = fit_loss(data)
-    correlation = fits.correlation if len(strata) > 1 else 1.0 if design.blocks is not None else None
-    # With random subjects each contrast has its own mix of the two variances, and is fitted alone.
-    for together in [range(count)] if len(strata) == 1 else [range(i, i + 1) for i in range(count)]:
-        own = (
-            design
-            if design.joint
-            else replace(design, contrasts=design.contrasts[together.start : together.stop])
-        )
-        residuals = _row_variance(fits, strata, together.start)
+    correlation = fits.correlation
+    if correlation is not None and len(strata) == 1 and not (fits.between > 0).any():
+        correlation = 1.0  # no freedom is left between subjects, so each has a level of its own
+    shared = all(v is variances[0] for v in variances)
+    for together in [slice(0, len(tests))] if shared else [slice(i, i + 1) for i in range(len(tests))]:
+        residuals = variances[together.start]
         rows = np.flatnonzero(gappy & (residuals.variance > 0) & (residuals.df > 0))
-        variance, df = residuals.variance[rows], residuals.df[rows]
         profiles = profile_rows(
             data.array,
             rows,
-            variance,
-            df,
-            own,
+            Residuals(residuals.variance[rows], residuals.df[rows]),
+            design if design.joint else replace(design, contrasts=design.contrasts[together]),
             loss.curves,
             correlation=correlation,
             threshold=problem.min_log2fc,
             confidence=problem.confidence,
         )
-        for column, i in enumerate(together):
-            tests[i] = _overwrite(tests[i], problem, rows, df, profiles, column)
+        for column, estimates in enumerate(tests[together]):
+            _overwrite(estimates, problem, rows, profiles, column)
     return Outcome(tests, details | {"detection_width": loss.width, "offset_sd": loss.offset_sd})
 
 
-@once_per_dataset
-def _proteins(data: Dataset) -> Dataset:
-    codes, names = data.proteins() or (np.arange(data.shape[0]), data.index)
-    abundance, se = protein_abundances(data, codes)
-    return Dataset(pd.DataFrame(abundance, names, data.samples), data.design, se=se)
-
-
-def _with_precision(fits: RowFits, data: Dataset) -> RowFits:
-    """Where values have standard errors, the variance prior follows those and not the intensity."""
+def _mean_square_error(data: Dataset) -> Floats | None:
     if data.se is None:
-        return fits
+        return None
     squares = np.square(data.se.to_numpy())
     known = np.isfinite(squares) & (squares > 0)
-    mean = np.where(known, squares, 0.0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
-    return replace(fits, mean=-np.log(np.where(mean > 0, mean, np.nan)))
+    counts = known.sum(axis=1)
+    return np.where(counts > 0, np.where(known, squares, 0.0).sum(axis=1) / np.maximum(counts, 1), np.nan)
 
 
 def _row_variance(fits: RowFits, strata: list[Residuals], test: int) -> Residuals:
+    """The residual variance that one test sees: with random subjects, its own mix of the two strata."""
     if len(strata) == 1:
         return strata[0]
-    between = fits.between[:, test]
-    between = np.where(np.isnan(fits.estimate[:, test]), 1.0, between)
-    return error_variance(
-        replace(fits, unscaled=np.ones((len(between), 1)), between=between[:, None]), strata, 0
-    )
+    between = np.where(np.isnan(fits.estimate[:, [test]]), 1.0, fits.between[:, [test]])
+    return error_variance(replace(fits, unscaled=np.ones_like(between), between=between), strata, 0)
 
 
-def _overwrite(
-    old: Estimates, problem: Problem, rows: Ints, df: Floats, found: Profiles, test: int
-) -> Estimates:
-    near, far, estimate = found.near[:, test], found.far[:, test], found.estimate[:, test]
+def _overwrite(estimates: Estimates, problem: Problem, rows: Ints, found: Profiles, test: int) -> None:
+    near, estimate, df = found.near[:, test], found.estimate[:, test], found.df
     if problem.design.joint:
         new = {"statistic": near, "p_value": special.fdtrc(len(problem.design.contrasts), df, near)}
     else:
         t = np.sqrt(near) * np.where(np.abs(estimate) >= problem.min_log2fc, 1.0, -1.0)
         tail = special.stdtr(df, -t)
-        levels, which = np.unique(df, return_inverse=True)
-        low, high = found.low[:, test], found.high[:, test]
+        far_tail = special.stdtr(df, -np.sqrt(found.far[:, test])) if problem.min_log2fc else tail
         new = {
             "log2fc": estimate,
-            "se": (high - low) / (2 * special.stdtrit(levels, (1 + problem.confidence) / 2)[which]),
-            "ci_low": low,
-            "ci_high": high,
+            "se": found.se[:, test],
+            "ci_low": found.low[:, test],
+            "ci_high": found.high[:, test],
             "statistic": np.sign(estimate) * np.maximum(t, 0.0),
-            "p_value": tail + (special.stdtr(df, -np.sqrt(far)) if problem.min_log2fc else tail),
+            "p_value": tail + far_tail,
         }
     for name, values in (new | {"df": df}).items():
-        getattr(old, name)[rows] = values
-    for mask in old.statuses.values():
+        getattr(estimates, name)[rows] = values
+    for mask in estimates.statuses.values():
         mask[rows] = False
-    old.statuses["not_estimable"][rows] = np.isnan(near)
-    return old
+    estimates.statuses["not_estimable"][rows] = np.isnan(near)

@@ -16,7 +16,7 @@ from scipy import special
 from protmiss import runtime
 from protmiss._native import selection as native
 from protmiss.dataset import Floats, Ints
-from protmiss.linear import Design
+from protmiss.linear import Design, Residuals
 from protmiss.selection.curves import Curves
 
 _MOST_DF = 1e6
@@ -37,20 +37,25 @@ class Layout:
 
 @dataclass(frozen=True)
 class Profiles:
-    """Rows x tests. `near` and `far` are the F ratios against the two edges of the null hypothesis."""
+    """Rows x tests, apart from `df`.
+
+    `se` is that of a t interval as wide as this one. `near` and `far` are the F ratios against the two
+    edges of the null hypothesis.
+    """
 
     estimate: Floats
     low: Floats
     high: Floats
+    se: Floats
     near: Floats
     far: Floats
+    df: Floats
 
 
 def profile_rows(
     values: Floats,
     rows: Ints,
-    variance: Floats,
-    df: Floats,
+    residuals: Residuals,
     design: Design,
     curves: Curves,
     *,
@@ -58,7 +63,7 @@ def profile_rows(
     threshold: float,
     confidence: float,
 ) -> Profiles:
-    """Test `rows` of features x units, given their moderated `variance` and its `df`.
+    """Test `rows` of features x units, given their moderated variances.
 
     `correlation` is that of the units of a random subject.
     """
@@ -73,12 +78,13 @@ def profile_rows(
     layout = Layout(effects, leverage.tolist(), blocks, penalty, contrasts, design.joint, threshold)
 
     rank = len(contrasts) if design.joint else 1
-    df = np.minimum(df, _MOST_DF)
+    df = np.minimum(residuals.df, _MOST_DF)
     power = np.maximum(df + rank / 2 - 1, df / 2)
     levels, which = np.unique(df, return_inverse=True)
-    cut = power * np.log1p(special.stdtrit(levels, (1 + confidence) / 2)[which] ** 2 / df)
-    settings = np.column_stack([variance, df, power, cut])
+    critical = special.stdtrit(levels, (1 + confidence) / 2)[which]
+    cut = power * np.log1p(critical**2 / df)
+    settings = np.column_stack([residuals.variance, df, power, cut])
     found = native.profile_tests(values, rows.tolist(), settings, layout, curves, runtime.job("Testing"))
     estimate, low, high, *ratios = found.reshape(len(rows), len(contrasts) // rank, 5).transpose(2, 0, 1)
     near, far = (df[:, None] / rank * np.expm1(np.minimum(r / power[:, None], 600)) for r in ratios)
-    return Profiles(estimate, low, high, near, far)
+    return Profiles(estimate, low, high, (high - low) / (2 * critical[:, None]), near, far, df)

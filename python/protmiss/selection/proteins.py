@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
+from scipy import special
 
 from protmiss import runtime
 from protmiss._native import selection as native
 from protmiss.dataset import Dataset, Floats, Ints
 from protmiss.errors import collect_warnings, warn
-from protmiss.linear import fit_prior
+from protmiss.linear import Design, fit_prior, fit_rows
 from protmiss.selection.curves import Curves
+from protmiss.selection.memo import once_per_dataset
 from protmiss.selection.model import fit_loss
 from protmiss.selection.survey import USUAL_VARIANCE, Census, Spread, conditions_of, members
 
@@ -17,6 +20,7 @@ _PILOT_CELLS = 300_000
 _PILOT_PROTEINS = (100, 1000)
 _PRIOR_DF = (4.0, 30.0)
 _LEAST_VARIANCE = 1e-6
+_FEWEST_PEPTIDES = 30
 
 
 def protein_abundances(data: Dataset, proteins: Ints) -> tuple[Floats, Floats]:
@@ -63,3 +67,39 @@ def _peptide_prior(
         variance = np.maximum(np.nan_to_num(prior.variance, nan=rough), _LEAST_VARIANCE)
         df = float(np.clip(prior.df[0], *_PRIOR_DF))
     return variance, df
+
+
+def _codes(data: Dataset) -> tuple[Ints, pd.Index]:
+    return data.proteins() or (np.arange(data.shape[0]), data.index)
+
+
+@once_per_dataset
+def protein_table(data: Dataset) -> Dataset:
+    """The abundances as a table of their own, in the order of `Dataset.proteins`."""
+    codes, names = _codes(data)
+    abundance, se = protein_abundances(data, codes)
+    return Dataset(pd.DataFrame(abundance, names, data.samples), data.design, se=se)
+
+
+def disagreement(peptides: Dataset, proteins: Dataset, design: Design) -> Floats:
+    """For each test, the variance that a protein gains because its peptides differ in their change.
+
+    It is a multiple of the protein's squared standard error. Replicates cannot show this error, since
+    a peptide that is off in one condition is off in all of its samples.
+    """
+    codes = _codes(peptides)[0]
+    fits = fit_rows(peptides.array - proteins.array[codes], design)
+    own = fits.strata[-1]
+    used = (np.bincount(codes)[codes] > 1) & (own.variance > 0)
+    excess = np.zeros(fits.estimate.shape[1])
+    for i in range(len(excess)):
+        rows = np.flatnonzero(used & ~np.isnan(fits.estimate[:, i]))
+        if len(rows) >= _FEWEST_PEPTIDES:
+            squares = fits.estimate[rows, i] ** (1 if design.joint else 2) / fits.unscaled[rows, i]
+            rank = len(design.contrasts) if design.joint else 1
+            levels, which = np.unique(own.df[rows], return_inverse=True)
+            ratio = np.median(squares / own.variance[rows] / special.fdtri(rank, levels, 0.5)[which])
+            # The standard errors hold a share of the disagreement already.
+            df = np.median(own.df[rows])
+            excess[i] = max(ratio - 1, 0.0) * (df + rank) / (df + ratio * rank)
+    return excess
