@@ -110,9 +110,8 @@ class _Runner:
         if unlabelled := obstacle is not None:
             self.compares = False
             guess = f"check {_outputs.GUESS}, a guess from the samples' names, and give it"
-            self.warnings.append(
-                f"{obstacle}, so nothing was compared; {guess if settings.out else 'give a sheet'} as the design"
-            )
+            remedy = guess if settings.out else "give a sheet"
+            self.warnings.append(f"{obstacle}, so nothing was compared; {remedy} as the design")
 
         files: dict[str, str] = {}
         with ExitStack() as stack:
