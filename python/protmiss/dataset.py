@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -68,25 +69,23 @@ class Dataset:
         copy: bool = True,
     ) -> None:
         frame = _as_frame(values)
-        self._index, self._columns = frame.index.copy(), frame.columns.copy()
+        labelled = isinstance(values, pd.DataFrame)
         self._array = _intensities(frame, copy)
-        self._design = _design(design, self._columns, labelled=isinstance(values, pd.DataFrame))
-        if design is not None and not isinstance(values, pd.DataFrame):
-            self._columns = self._design.index
-        self._features = _features(features, self._index, labelled=isinstance(values, pd.DataFrame))
-        self._index = self._features.index
+        self._design = detached(_design(design, frame.columns, labelled))
+        self._features = detached(_features(features, frame.index, labelled))
+        self._index, self._columns = self._features.index, self._design.index
         self._se = None if se is None else _frozen(self.align(se, "se"))
-        self._history = tuple(history)
+        self._history = deepcopy(tuple(history))
 
     @property
     def array(self) -> Floats:
         """The values as a read-only, C-ordered float64 array."""
-        return self._array
+        return self._array.view()
 
     @property
     def values(self) -> pd.DataFrame:
         """The values, features x samples. The frame is read-only: ``.copy()`` it to edit."""
-        return self.frame(self._array)
+        return self.frame(self.array)
 
     @property
     def se(self) -> pd.DataFrame | None:
@@ -96,27 +95,27 @@ class Dataset:
     @property
     def design(self) -> pd.DataFrame:
         """A copy of the sample sheet, in the order of the columns."""
-        return self._design.copy()
+        return detached(self._design)
 
     @property
     def features(self) -> pd.DataFrame:
         """A copy of the annotations, in the order of the rows."""
-        return self._features.copy()
+        return detached(self._features)
 
     @property
     def history(self) -> tuple[Step, ...]:
         """What was read, dropped and changed on the way to this table."""
-        return self._history
+        return deepcopy(self._history)
 
     @property
     def index(self) -> pd.Index:
         """The feature ids."""
-        return self._index.copy()
+        return self._index.copy(deep=True)
 
     @property
     def samples(self) -> pd.Index:
         """The sample names."""
-        return self._columns.copy()
+        return self._columns.copy(deep=True)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -195,7 +194,7 @@ class Dataset:
     def with_design(self, design: Any) -> Dataset:
         """The same values under another design."""
         new = self.derive()
-        new._design = _design(design, self._columns, labelled=True)
+        new._design = detached(_design(design, self._columns, labelled=True))
         return new
 
     def __getstate__(self) -> dict[str, Any]:
@@ -233,6 +232,13 @@ def _frozen(array: Floats) -> Floats:
     array = np.ascontiguousarray(array, dtype=np.float64)
     array.flags.writeable = False
     return array
+
+
+def detached(table: pd.DataFrame) -> pd.DataFrame:
+    """A copy with labels of its own, which `DataFrame.copy` would share."""
+    table = table.copy()
+    table.index, table.columns = table.index.copy(deep=True), table.columns.copy(deep=True)
+    return table
 
 
 def _blank(column: pd.Series) -> Bools:
@@ -317,11 +323,11 @@ def _matched(table: pd.DataFrame, labels: pd.Index, name: str, what: str, labell
     """`table` in the order of `labels`. A bare array has no labels, so it takes the table's."""
     if not table.columns.is_unique:
         raise InputError(f"{name} has repeated column names; make each one unique")
-    if labelled or set(table.index) >= set(labels):
+    if labelled or (len(table) == len(labels) and set(table.index) == set(labels)):
         return table.iloc[_positions(labels, table.index, name, what)].set_axis(labels)
     if len(table) != len(labels) or not table.index.is_unique:
         raise InputError(f"{name} must have one uniquely named row for each of the {len(labels)} {what}s")
-    return table.copy()
+    return table
 
 
 def _design(design: Any, samples: pd.Index, labelled: bool) -> pd.DataFrame:
@@ -341,7 +347,7 @@ def _design(design: Any, samples: pd.Index, labelled: bool) -> pd.DataFrame:
         design = pd.DataFrame({"condition": labels}, index=samples)
     if "sample" in design:
         design = design.set_index("sample")
-    design = _matched(design, samples, "the design", "sample", labelled)
+    design = _matched(design, samples, "the design", "sample", labelled).copy()
     if "condition" not in design:
         raise InputError(f"the design has no 'condition' column (it has {listing(design.columns)}); add one")
     for column in design.columns.intersection(_LABEL_COLUMNS):

@@ -20,7 +20,7 @@ def choice(name: str, value: Any, choices: Collection[str]) -> str:
 
 
 def flag(name: str, value: Any) -> bool:
-    if not (isinstance(value, bool) or getattr(value, "dtype", None) == "bool"):
+    if not (isinstance(value, bool) or (getattr(value, "dtype", None) == "bool" and value.ndim == 0)):
         raise InputError(f"{name} is {value!r}; set it to True or False")
     return bool(value)
 

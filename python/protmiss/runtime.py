@@ -161,7 +161,10 @@ def report(stage: str, done: float = 0.0) -> None:
 
 def job(stage: str) -> Job:
     """The last argument of every Rust kernel."""
-    return Job(threads(), lambda done: report(stage, done))
+    state = _state()
+    if state.stop.is_set():  # a short kernel never polls, so a worker's loop of them must stop here
+        raise KeyboardInterrupt
+    return Job(state.threads, lambda done: report(stage, done))
 
 
 def map_items(function: Callable[[T], R], items: Iterable[T], stage: str) -> list[R]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from protmiss import options as check
-from protmiss.dataset import Dataset, Floats
+from protmiss.dataset import Dataset, Floats, detached
 from protmiss.errors import counted
 
 
@@ -38,7 +38,7 @@ class Diagnosis:
         ``pi_na`` is the share of the sample's cells that are gaps, and ``pi_mcar`` the share of
         those gaps that are missing completely at random (NaN if it has no gaps or no values).
         """
-        return self._samples.copy()
+        return detached(self._samples)
 
     @property
     def p_mcar(self) -> pd.DataFrame:
