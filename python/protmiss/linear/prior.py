@@ -13,6 +13,7 @@ from protmiss.linear.robust import robust_fit
 from protmiss.linear.smooth import natural_spline
 
 _FLOOR = 1e-5  # of the median variance: a row that happens to fit exactly must not rule the logarithms
+_REACH = 1.0  # how far, in log variance, the trend may go beyond its range over the rows it was fitted to
 _FEWEST_FOR_ROBUST = 10
 
 
@@ -98,13 +99,16 @@ def _moment_fit(variance: Floats, df: Floats, x: Floats | None, at: Floats | Non
         knots = np.unique(np.quantile(x, np.linspace(0.0, 1.0, size)))
         basis = natural_spline(x, knots)
         coefficients, _, rank, _ = np.linalg.lstsq(basis, logs, rcond=None)
-        level = natural_spline(at, knots) @ coefficients
-        spread = np.square(logs - basis @ coefficients).sum() / (n - rank)
+        fitted = basis @ coefficients
+        level = np.clip(
+            natural_spline(at, knots) @ coefficients, fitted.min() - _REACH, fitted.max() + _REACH
+        )
+        spread = np.square(logs - fitted).sum() / (n - rank)
     excess = spread - polygamma(1, halves)[which].mean()
     if excess <= 0:
-        return (np.asarray(variance.mean()) if x is None else np.exp(np.clip(level, -600, 600))), np.inf
+        return (np.asarray(variance.mean()) if x is None else np.exp(level)), np.inf
     half = _inverse_trigamma(excess)
-    return np.exp(np.clip(level + digamma(half) - np.log(half), -600, 600)), 2 * half
+    return np.exp(level + digamma(half) - np.log(half)), 2 * half
 
 
 def _inverse_trigamma(value: float) -> float:
