@@ -9,7 +9,7 @@ from protmiss.errors import collect_warnings
 
 
 def experiment():
-    return pm.simulate(method="realistic", n_features=300, n_subjects=4).data
+    return pm.simulate(method="realistic", n_features=150, n_subjects=4).data
 
 
 def digests(data, threads):

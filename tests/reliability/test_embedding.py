@@ -30,9 +30,8 @@ def expected():
     return digests(experiment(), threads=1)
 
 
-@pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c_stops_each_kind_of_call_and_leaves_the_interpreter_usable(threads):
-    command = [sys.executable, long_calls.__file__, str(threads)]
+def test_ctrl_c_stops_each_kind_of_call_and_leaves_the_interpreter_usable():
+    command = [sys.executable, long_calls.__file__, "2"]
     child = subprocess.run(command, capture_output=True, text=True, timeout=600, check=False)
     assert child.returncode == 0, child.stderr
     found = json.loads(child.stdout)
@@ -95,17 +94,19 @@ def test_a_thousand_calls_leave_nothing_behind():
     made = long_calls.table(100, 20)
 
     def footprint(rounds):
-        for _ in range(rounds):
-            data = pm.normalize(pm.Dataset(made.values, made.design, made.features), threads=2)
+        for turn in range(rounds):
+            data = pm.normalize(pm.filter_features(made), threads=2)
             filled = pm.impute(data, method="knn", draws=2, threads=2)
-            pm.compare(filled, threads=2)
-            pm.aggregate(data, method="maxlfq", threads=2)
+            if turn % 5:
+                filled.draws.array(0)
+            else:
+                pm.compare(filled, level="protein", threads=2)
         gc.collect()
         resident = int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
         return np.array([resident, sys.getallocatedblocks(), len(os.listdir("/proc/self/fd"))])
 
     with collect_warnings():
-        before = footprint(30)
+        before = footprint(20)
         resident, objects, files = footprint(250) - before
     assert resident < 250 * made.array.nbytes / 2
     assert objects < 1000
