@@ -78,6 +78,15 @@ def imputers(*, repeats: int = 2) -> Tables:
     yield "Testing after each imputer", averaged(results, "imputer")[["sensitivity", "precision"]].round(3)
 
 
+def norm(*, repeats: int = 3) -> Tables:
+    """In the paper's Table 2, pooling after `norm` calls nothing in 57 of 100 tables at 25% missing."""
+    results = {}
+    for seed in range(repeats):
+        sim = pm.simulate(method="chion_mar_2", missing=0.25, seed=seed)
+        results[seed] = workflows(imputed(sim.data, "norm", seed), sim.changed).loc["rubin", ["tp", "fp"]]
+    yield "Calls of Rubin's rules in each table, of 200 changed rows", pd.DataFrame(results).T
+
+
 def ups1(*, repeats: int = 3) -> Tables:
     results = {}
     for name in MIXTURES:
@@ -96,4 +105,4 @@ def ups1(*, repeats: int = 3) -> Tables:
 
 
 if __name__ == "__main__":
-    main(__doc__, simulations, unrelated_means, imputers, ups1)
+    main(__doc__, simulations, unrelated_means, imputers, norm, ups1)
