@@ -125,3 +125,11 @@ def test_what_cannot_be_pooled_is_refused():
         pm.compare(proper_imputation(), variance="projection")
     with pytest.raises(pm.InputError, match="pass the result of impute"):
         pm.compare(proper_imputation().data, method="rubin")
+
+
+def test_a_constant_row_under_random_subjects_has_a_status():
+    design = pd.DataFrame({"condition": list("AABBAABB"), "subject": list("wwxxyyzz"), "time": [0, 1] * 4})
+    filled = pm.impute(pm.Dataset(np.zeros((1, 8)), design), method="mean")
+    with pytest.warns(pm.ProtmissWarning):
+        table = pm.compare(filled, ("B", "A"), formula="~ condition * time")
+    assert table["status"].tolist() == ["no_variance"]

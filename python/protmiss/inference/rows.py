@@ -14,7 +14,7 @@ from protmiss.errors import InputError, warn
 from protmiss.imputation import Imputation
 from protmiss.inference.contract import Draws, Method
 from protmiss.preparation import aggregate_methods
-from protmiss.preparation.aggregate_groups import Grouping, group_peptides
+from protmiss.preparation.aggregate_groups import RULES, Grouping, group_peptides
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def prepare_rows(
     seen = ~np.isnan(observed.array)
     settings: dict[str, Any] = {"values": "draws" if draws else "observed" if data is observed else "filled"}
     if level == "feature":
-        if aggregation is not None or shared != "group":
+        if aggregation is not None or options.choice("shared", shared, RULES) != "group":
             raise InputError(
                 "aggregation= and shared= apply to proteins; add level='protein' or leave them out"
             )

@@ -107,7 +107,7 @@ def _barnard_rubin(within: Residuals, between: Floats, between_df: int) -> tuple
     """
 
     def efficiency(df: Floats) -> Floats:
-        return (df + 1) / (df + 3)
+        return 1 - 2 / (df + 3)  # (df + 1) / (df + 3), and defined where df is infinite
 
     total = within.variance + between
     with np.errstate(invalid="ignore", divide="ignore"):
