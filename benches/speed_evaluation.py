@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 
-from harness import Row, benchmark, main, r_seconds, seconds
-
 import protmiss as pm
+from harness import Row, benchmark, main, r_seconds, seconds
 
 
 def against_missforest(n_features: int, n_samples: int) -> Row:
