@@ -183,11 +183,10 @@ class Dataset:
         if 0 in new.shape:
             raise InputError("the selection leaves no features or no samples; widen it")
         _check_unique(new._index, new._columns)
-        new._array = _frozen(self._array[rows][:, columns] if array is None else array)
+        new._array = _frozen(_select(self._array, rows, columns) if array is None else array)
         if new._array.shape != new.shape:
             raise InputError(f"the new values have shape {new._array.shape}; give them shape {new.shape}")
-        keep_se = self._se is not None and array is None
-        new._se = _frozen(self._se[rows][:, columns]) if self._se is not None and keep_se else None
+        new._se = None if self._se is None or array is not None else _frozen(_select(self._se, rows, columns))
         new._history = self._history + ((step,) if step else ())
         return new
 
@@ -232,6 +231,13 @@ def _frozen(array: Floats) -> Floats:
     array = np.ascontiguousarray(array, dtype=np.float64)
     array.flags.writeable = False
     return array
+
+
+def _select(array: Floats, rows: Any, columns: Any) -> Floats:
+    if isinstance(columns, slice):
+        return array[rows][:, columns]
+    # Indexing by columns would give Fortran order, and turning that back is slow and cannot be interrupted.
+    return array[rows].take(np.arange(array.shape[1])[columns], axis=1)
 
 
 def detached(table: pd.DataFrame) -> pd.DataFrame:

@@ -103,13 +103,13 @@ def test_a_thousand_calls_leave_nothing_behind():
                 pm.compare(filled, level="protein", threads=2)
         gc.collect()
         resident = int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
-        return np.array([resident, sys.getallocatedblocks(), len(os.listdir("/proc/self/fd"))])
+        return np.array([resident, len(gc.get_objects()), len(os.listdir("/proc/self/fd"))])
 
     with collect_warnings():
         before = footprint(20)
         resident, objects, files = footprint(250) - before
     assert resident < 250 * made.array.nbytes / 2
-    assert objects < 1000
+    assert objects < 1000  # pandas keeps up to 500 dead weak references to a table
     assert files <= 0
 
 

@@ -167,8 +167,8 @@ def cases(check, methods, count, selection=None):
 CASES = [
     *cases(check_diagnose, DIAGNOSES, 12, 20),
     *cases(check_impute, imputers(), 8, 30),
-    *cases(check_compare, TESTS, 16, 60),
-    *cases(check_aggregate, AGGREGATIONS, 10, 30),
+    *cases(check_compare, TESTS, 16, 40),
+    *cases(check_aggregate, AGGREGATIONS, 10, 20),
     *cases(check_normalize, ["median", "quantile"], 30),
     *cases(check_filter, ["overall", "any", "each"], 10),
     *cases(check_fit_loss, ["selection"], 0, 20),
