@@ -66,3 +66,15 @@ def test_norm_takes_the_most_correlated_predictors():
 def test_norm_warns_when_a_sample_has_too_few_values():
     with pytest.warns(pm.ProtmissWarning, match="too few values for 11 predictors"):
         filled(hide(low_rank(15, 12, noise=0.3)), "norm")
+
+
+def test_norm_holds_back_a_chain_that_runs_away_and_says_so():
+    values = np.random.default_rng(0).normal(0, 2, (20, 1)) + np.random.default_rng(1).normal(
+        0, 0.4, (20, 12)
+    )
+    values[np.arange(20) % 4 != 3, 3:] = np.nan
+    values[7, 3:] = values[3, 3:] + 1e-3
+    with pytest.warns(pm.ProtmissWarning) as caught:
+        draws = np.array(list(pm.impute(values, method="norm", draws=20).draws))
+    assert any("held back" in str(warning.message) for warning in caught)
+    assert np.abs(draws).max() < 40

@@ -82,6 +82,8 @@ class _Chain:
     iterations: int
     ridge: float
     seed: int
+    bounds: tuple[float, float]
+    """On predictions. With few values a regression can extrapolate wildly, and the others feed on it."""
 
     def start(self) -> Floats:
         return np.column_stack([additive_fill(self.scale.apply(self.values)), np.ones(len(self.values))])
@@ -114,7 +116,7 @@ class _Chain:
                 borrowed = max(_LEAST_FREEDOM - freedom, 0)
                 noise = (squares + borrowed * spread) / rng.chisquare(freedom + borrowed)
                 shift = solve_triangular(root.T, rng.standard_normal(len(inputs)), check_finite=False)
-                expected = used[:, :-1] @ (best + np.sqrt(noise) * shift)
+                expected = np.clip(used[:, :-1] @ (best + np.sqrt(noise) * shift), *self.bounds)
                 drawn = rng.normal(expected, np.sqrt(noise))
                 moved = drawn - whole[:, j]
                 change = moved @ whole
@@ -140,12 +142,20 @@ class _Chain:
         state, gaps = self.start(), np.isnan(self.values)
         calm, totals, variances = state.copy(), np.zeros(gaps.shape), np.zeros(gaps.shape)
         updates = self.run(state, 2 * self.iterations, runtime.generator(self.seed, "values"))
+        strayed = False
         for step, update in enumerate(updates):
             cells = update.rows, update.sample
-            calm[cells] = centre = calm[update.rows][:, update.inputs] @ update.coefficients
+            centre = np.clip(calm[update.rows][:, update.inputs] @ update.coefficients, *self.bounds)
+            calm[cells] = centre
+            strayed |= bool(np.isin(update.expected, self.bounds).any())
             if step >= self.iterations * len(self.inputs):
                 totals[cells] += centre
                 variances[cells] += update.noise + (update.expected - centre) ** 2
+        if strayed:
+            warn(
+                "norm: the regressions strayed far outside the observed range and were held back, a sign of "
+                "too few values; lower predictors, filter out sparse features, or use mle"
+            )
         sd = self.scale.unit * np.sqrt(variances[gaps] / self.iterations)
         return Fill(self.scale.undo(totals[gaps] / self.iterations), sd, self)
 
@@ -182,4 +192,7 @@ def norm(block: Block, *, iterations: int = 5, predictors: int = 50, ridge: floa
         int(j): np.append(np.argsort(-closeness[j], kind="stable")[: allowed[j]], samples)
         for j in np.flatnonzero(gappy)
     }
-    return _Chain(block.values, scale, inputs, iterations, ridge, block.seed).fill()
+    low, high = scale.apply(np.array([np.nanmin(block.values), np.nanmax(block.values)]))
+    margin = max(high - low, 1.0)
+    bounds = low - margin, high + margin
+    return _Chain(block.values, scale, inputs, iterations, ridge, block.seed, bounds).fill()
