@@ -22,9 +22,10 @@ _FIT_CELLS = 50_000
 # A row absent from a condition bounds its change on one side only. Left to such rows, EM widens the
 # prior on changes without end, and every chance absence becomes a huge change. So the final model
 # learns from the other rows, and keeps one rare, fixed component for features that switch off.
-_FINAL = Plan(
-    3, 4, [Change(0.4, 0.05, 1.0), Change(0.4, 0.05, -1.0), Change(3.0, 0.0002, learnt=False)], steps=7
+_FINAL = Plan(2, 3, [Change(0.4, 0.05, 1.0), Change(0.4, 0.05, -1.0), Change(3.0, 0.0002, learnt=False)], steps=7
 )
+# Without detection terms a component is cheap, so there can be more.
+_RANDOM = replace(_FINAL, levels=3, variances=4)
 # The first fill of siblings may be bold, since they are averaged and then weighed against the data.
 _FIRST = Plan(1, 3, [Change(1.0, 0.05), Change(3.0, 0.02)], steps=6)
 
@@ -79,4 +80,4 @@ def _posterior(data: Dataset, curves: Curves | None) -> GapPosterior:
     present = census.counts.all(axis=1)
     if curves is not None and present.mean() >= 0.25:
         sample = replace(census, mean=np.where(present, census.mean, np.nan)).representatives(most)
-    return solve(table, sample, _FINAL)
+    return solve(table, sample, _RANDOM if curves is None else _FINAL)

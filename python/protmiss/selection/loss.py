@@ -16,7 +16,7 @@ from protmiss.selection.survey import Census, Spread, members
 
 LEAST_RANDOM_LOSS = 1e-4
 _MOST_RANDOM_LOSS = 0.95
-_FIT_ROWS = (800, 5000)
+_FIT_ROWS = (800, 3000)
 _FIT_CELLS = 1_200_000
 
 # A condition with no value may be there by bad luck or by a real change. The sizes that such a
@@ -155,7 +155,7 @@ class _Objective:
             for side, root, shape in zip((-60.0, 60.0), roots, _SHAPE_BOUNDS, strict=True)
         )
         bounds = Bounds((low - origin) / unit, (high - origin) / unit)
-        settings = {"gtol": 0.03, "ftol": 1e-7, "maxiter": 80, "maxfun": 120, "maxcor": 20}
+        settings = {"gtol": 0.1, "ftol": 1e-7, "maxiter": 80, "maxfun": 120, "maxcor": 20}
         best = minimize(
             cost, np.zeros(len(origin)), jac=True, method="L-BFGS-B", bounds=bounds, options=settings
         )

@@ -62,6 +62,7 @@ class Rows:
     means: Floats
     matrices: Floats
     noise: Floats | None
+    changes: int = 0
     dips: tuple[float, float, float] = (0.0, 0.0, 0.0)
     portable: bool = False
 
@@ -96,12 +97,16 @@ class Table:
 
 @dataclass(frozen=True)
 class Mixture:
-    """`weights` is classes x components; `seen` is each component's share of observed cells."""
+    """`weights` is classes x components; `seen` is each component's share of observed cells.
+
+    The first `changes` components are for rows that change.
+    """
 
     components: list[Component]
     weights: Floats
     seen: Floats
     freedom: float
+    changes: int
 
     def rows(self, table: Table) -> Rows:
         log_prior = np.log(self.weights)[table.classes]
@@ -110,7 +115,7 @@ class Mixture:
             gaps = np.isnan(table.values).mean(axis=1, keepdims=True)
             cells = min(_PATTERN_CELLS, table.values.shape[1])
             log_prior += cells * ((1 - gaps) * np.log(self.seen) + gaps * np.log1p(-self.seen))
-        return table.under(self.components, log_prior, self.freedom)
+        return replace(table.under(self.components, log_prior, self.freedom), changes=self.changes)
 
 
 def _expect(rows: Rows, components: list[Component]) -> tuple[Floats, list[Moments]]:
@@ -202,6 +207,6 @@ def fit_mixture(table: Table, classes: int, plan: Plan) -> Mixture:
         counts = membership.T @ shares * (step > 0) + _WEIGHT_PRIOR * start
         weights = np.where(held, start, counts / counts.sum(axis=1, keepdims=True))
         observed = (seen @ shares + np.clip(seen.mean(), 0.01, 0.99)) / (shares.sum(axis=0) + 1)
-        mixture = Mixture(components, weights, observed, freedom)
+        mixture = Mixture(components, weights, observed, freedom, len(changes))
         rows = mixture.rows(table)
     return mixture

@@ -40,6 +40,7 @@ struct Rows<'py> {
     /// One flattened matrix a row.
     matrices: Array<'py>,
     noise: Option<Array<'py>>,
+    changes: usize,
     freedom: f64,
     curves: Option<Curves<'py>>,
     conditions: Vec<Vec<usize>>,
@@ -59,6 +60,7 @@ impl Rows<'_> {
             expected: self.expected.as_ref().map(matrix).transpose()?,
             log_prior: matrix(&self.log_prior)?,
             laws: laws.collect::<Result<_, _>>().map_err(to_python)?,
+            changes: self.changes,
             freedom: self.freedom,
             loss: self.curves.as_ref().map(Curves::loss).transpose()?,
             conditions: &self.conditions,

@@ -84,27 +84,35 @@ pub struct Dips {
     pub spread: f64,
 }
 
+/// A gap's term and chance, and the mean and variance of its dip.
+pub struct Gap {
+    pub term: Term,
+    pub chance: f64,
+    pub dip: [f64; 2],
+}
+
 impl Dips {
-    /// [`Loss::gap`] for a margin of this `variance`, with the mean and variance of the cell's dip.
+    /// A gap whose margin has this `variance`, in a cell of this `sd`.
     #[inline(always)]
-    pub fn gap(&self, loss: &Loss, sample: usize, margin: f64, variance: f64, sd: f64) -> (Term, [f64; 2]) {
-        if self.chance == 0.0 {
-            return (loss.gap(sample, margin, variance.sqrt().recip()), [0.0; 2]);
-        }
+    pub fn gap(&self, loss: &Loss, sample: usize, margin: f64, variance: f64, sd: f64) -> Gap {
+        // The chance and its two derivatives in the margin, and the dip's two moments times the chance.
         let (mut total, mut dip) = ([0.0; 3], [0.0; 2]);
         let dipped = (self.chance, -self.depth * sd, (self.spread * sd).powi(2));
         for (prior, fall, extra) in [(1.0 - self.chance, 0.0, 0.0), dipped] {
-            let steepness = (variance + extra).sqrt().recip();
-            let z = (margin + fall) * steepness;
-            let (chance, slope) = loss.gap_chance(sample, z);
-            let [chance, first, second] =
-                [chance, slope * steepness, -z * slope * steepness * steepness].map(|x| prior * x);
-            total = [total[0] + chance, total[1] + first, total[2] + second];
-            dip[0] += fall * chance + extra * first;
-            dip[1] += (fall * fall + extra) * chance + extra * (2.0 * fall * first + extra * second);
+            if prior > 0.0 {
+                let steepness = (variance + extra).sqrt().recip();
+                let z = (margin + fall) * steepness;
+                let (chance, slope) = loss.gap_chance(sample, z);
+                let (chance, first) = (prior * chance, prior * slope * steepness);
+                let second = -z * steepness * first;
+                total = [total[0] + chance, total[1] + first, total[2] + second];
+                dip[0] += fall * chance + extra * first;
+                dip[1] += (fall * fall + extra) * chance + extra * (2.0 * fall * first + extra * second);
+            }
         }
-        let (slope, mean) = (total[1] / total[0], dip[0] / total[0]);
-        let term = Term { log: total[0].ln(), slope, bend: slope * slope - total[2] / total[0] };
-        (term, [mean, (dip[1] / total[0] - mean * mean).max(0.0)])
+        let inverse = total[0].recip();
+        let (slope, mean) = (total[1] * inverse, dip[0] * inverse);
+        let term = Term { log: total[0].ln(), slope, bend: slope * slope - total[2] * inverse };
+        Gap { term, chance: total[0], dip: [mean, (dip[1] * inverse - mean * mean).max(0.0)] }
     }
 }

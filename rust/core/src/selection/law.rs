@@ -1,6 +1,6 @@
 //! One component of the mixture over rows, and its law for a row's gaps given the rest of the row.
 
-use super::vector::{add_outer, add_scaled, dot, zeros};
+use super::vector::{add_outer_quads, add_scaled, combine_rows, dot, zeros};
 use crate::cholesky;
 use crate::error::{Result, require};
 
@@ -73,10 +73,11 @@ impl<'a> Law<'a> {
             return Ok(Self { mean, scatter: Scatter::Full { precision }, log_determinant });
         };
         let rank = matrix.len() / p;
-        require(rank > 0 && noise.len() == p && noise.iter().all(|&v| v > 0.0), INDEFINITE)?;
+        require(rank > 0 && rank.is_multiple_of(4), "the rank must be a multiple of four")?;
+        require(noise.len() == p && noise.iter().all(|&v| v > 0.0), INDEFINITE)?;
         let mut gram = vec![0.0; rank * rank];
         for (loading, variance) in matrix.chunks(rank).zip(noise) {
-            add_outer(&mut gram, variance.recip(), loading, loading);
+            add_outer_quads(&mut gram, variance.recip(), loading, loading);
         }
         let log_noise: Vec<f64> = noise.iter().map(|v| v.ln()).collect();
         let log_determinant = log_noise.iter().sum();
@@ -119,7 +120,7 @@ impl<'a> Law<'a> {
                 out.factor.extend(gram);
                 for &j in gaps {
                     let loading = &loadings[j * r..(j + 1) * r];
-                    add_outer(&mut out.factor, -noise[j].recip(), loading, loading);
+                    add_outer_quads(&mut out.factor, -noise[j].recip(), loading, loading);
                     out.log_determinant -= log_noise[j];
                 }
                 (0..r).for_each(|k| out.factor[k * r + k] += 1.0);
@@ -147,30 +148,32 @@ impl<'a> Law<'a> {
     pub fn predict(&self, gaps: &[usize], given: &mut Conditioned, scale: f64, out: &mut Gaussian) {
         let size = given.solved.len();
         cholesky::backward(&given.factor, size, &mut given.solved);
-        let root = &mut given.scratch; // row k is column k of the inverse factor
-        zeros(root, size * size);
-        for k in 0..size {
-            let row = &mut root[k * size..(k + 1) * size];
-            row[k] = scale.sqrt();
-            cholesky::forward(&given.factor, size, row);
+        let (root, stride) = (&mut given.scratch, size.next_multiple_of(4));
+        zeros(root, size * stride); // row k is column k of the inverse factor
+        for i in 0..size {
+            let (lower, inverse) =
+                (&given.factor[i * size..i * size + i], given.factor[i * size + i].recip());
+            root[i * stride + i] = scale.sqrt() * inverse;
+            for k in 0..i {
+                root[k * stride + i] = -dot(&lower[k..], &root[k * stride + k..]) * inverse;
+            }
         }
+        out.loadings.clear();
         out.rank = size;
         out.mean.clear();
         zeros(&mut out.noise, gaps.len());
         match &self.scatter {
             Scatter::Full { .. } => {
                 out.mean.extend(gaps.iter().zip(&given.solved).map(|(&j, shift)| self.mean[j] + shift));
-                out.loadings.clone_from(root);
+                (0..size).for_each(|k| out.loadings.extend(&root[k * stride..][..size]));
             }
             Scatter::LowRank { loadings, noise, .. } => {
-                zeros(&mut out.loadings, gaps.len() * size);
+                out.loadings.resize(gaps.len() * size, 0.0);
                 for (k, &j) in gaps.iter().enumerate() {
                     let loading = &loadings[j * size..(j + 1) * size];
                     out.mean.push(self.mean[j] + dot(loading, &given.solved));
                     out.noise[k] = scale * noise[j];
-                    for (&weight, row) in loading.iter().zip(root.chunks_exact(size)) {
-                        add_scaled(&mut out.loadings[k * size..(k + 1) * size], weight, row);
-                    }
+                    combine_rows(&mut out.loadings[k * size..(k + 1) * size], loading, root);
                 }
             }
         }

@@ -13,7 +13,8 @@ use crate::{Matrix, cholesky};
 /// The standard deviation, in log2 units, of the prior on the level of an absent condition.
 const ABSENT_SD: f64 = 6.0;
 const MOST_STEPS: usize = 60;
-const TOLERANCE: f64 = 1e-7;
+/// The tolerance on the log likelihood for a test.
+pub const FINE: f64 = 1e-6;
 
 pub struct Model<'a> {
     /// Samples x coefficients.
@@ -220,11 +221,11 @@ impl<'a> Solver<'a> {
     }
 
     /// Climbs from `point`, which must satisfy `held`, to the nearest maximum.
-    fn climb(&mut self, point: &mut Point, held: Option<Held>) -> Option<()> {
+    fn climb(&mut self, point: &mut Point, held: Option<Held>, tolerance: f64) -> Option<()> {
         point.log = self.evaluate(&point.unknowns);
         let mut trial = std::mem::take(&mut self.trial);
         'steps: for _ in 0..MOST_STEPS {
-            if self.direction(&point.unknowns, held)? < TOLERANCE {
+            if self.direction(&point.unknowns, held)? < tolerance {
                 break;
             }
             let mut length = 1.0;
@@ -249,14 +250,14 @@ impl<'a> Solver<'a> {
 
     /// Gaps far above the limit are put down to random loss and pull on nothing. An offset that
     /// brings the limit up to them is a second maximum, which may be the higher one.
-    fn maximise(&mut self, point: &mut Point, held: Option<Held>) -> Option<()> {
-        self.climb(point, held)?;
+    fn maximise(&mut self, point: &mut Point, held: Option<Held>, tolerance: f64) -> Option<()> {
+        self.climb(point, held, tolerance)?;
         let (loss, u) = (self.model.loss, point.unknowns[self.offset]);
         let guess = loss.offset_guess(self.height, self.row.y.len() as f64 - self.gaps, self.gaps);
         if self.stranded && guess > u + 0.5 * loss.width {
             let mut other = point.clone();
             other.unknowns[self.offset] = guess;
-            self.climb(&mut other, held)?;
+            self.climb(&mut other, held, tolerance)?;
             if other.log > point.log {
                 *point = other;
             }
@@ -281,24 +282,24 @@ impl<'a> Solver<'a> {
         let mut point = Point { unknowns: self.step.clone(), log: 0.0 };
         self.evaluate(&point.unknowns);
         self.least_squares = self.squares;
-        self.maximise(&mut point, None)?;
+        self.maximise(&mut point, None, FINE)?;
         Some(point)
     }
 
     /// The maximum with some contrasts held, searched from `near`.
-    pub fn fit_held(&mut self, near: &Point, held: Held) -> Option<Point> {
+    pub fn fit_held(&mut self, near: &Point, held: Held, tolerance: f64) -> Option<Point> {
         let mut point = near.clone();
         self.evaluate(&point.unknowns);
         self.direction(&point.unknowns, Some(held))?;
         add_scaled(&mut point.unknowns, 1.0, &self.step);
-        self.maximise(&mut point, Some(held))?;
+        self.maximise(&mut point, Some(held), tolerance)?;
         Some(point)
     }
 
-    /// The standard error of a contrast by the curvature at `point`.
-    pub fn curvature_se(&mut self, point: &Point, contrast: &[f64]) -> Option<f64> {
+    /// How far a contrast could move from `point` for this likelihood `ratio`, were it a Student's t.
+    pub fn reach(&mut self, point: &Point, contrast: &[f64], ratio: f64) -> Option<f64> {
         self.evaluate(&point.unknowns);
         self.direction(&point.unknowns, Some(Held { contrasts: contrast, at: 0.0 }))?;
-        Some(self.pull_factor[0])
+        Some(self.pull_factor[0] * (self.row.power * (ratio / self.row.power).exp_m1()).sqrt())
     }
 }

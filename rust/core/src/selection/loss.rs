@@ -6,12 +6,14 @@
 //! integrands once the step is near their width, wherever the nodes fall.
 
 use super::Loss;
-use super::vector::{add_scaled, normalise, zeros};
+use super::vector::{Quad, add_scaled, dot, normalise, quad, zeros};
 use crate::error::{Result, require};
 use crate::{Control, Matrix};
 
 const MEAN_ERROR: [(f64, f64); 3] = [(-1.0, 1.0 / 6.0), (0.0, 4.0 / 6.0), (1.0, 1.0 / 6.0)];
-/// Nodes are added until the log integrand is this far under its top.
+/// A mean whose variance is under this only widens each gap's curve.
+const SMALL_ERROR: f64 = 0.08;
+/// Nodes are added until the next one's log integrand would be this far under its top.
 const DEPTH: f64 = 9.0;
 const MOST_NODES: usize = 200;
 
@@ -34,27 +36,30 @@ pub struct Evidence {
 }
 
 /// The gaps that one row has in one condition.
-struct Gaps {
+struct Gaps<'a> {
     samples: std::ops::Range<usize>,
     mean: f64,
-    /// The spacing of the nodes for that mean, or None if the condition is absent.
-    spacing: Option<f64>,
+    /// Where the true mean may lie, in units of `spacing`, and with what chance.
+    nodes: &'a [(f64, f64)],
+    spacing: f64,
+    steepness: f64,
+    absent: bool,
 }
 
 #[derive(Default)]
-struct Row {
+struct Row<'a> {
     seen: Vec<(usize, f64)>,
     missing: Vec<usize>,
-    groups: Vec<Gaps>,
-    steepness: f64,
-    logs: Vec<f64>,
-    scores: Vec<f64>,
-    products: Vec<f64>,
-    node_slopes: Vec<[f64; 3]>,
+    groups: Vec<Gaps<'a>>,
+    /// For four offsets at a time: the log integrand, and its gradient.
+    logs: Vec<Quad>,
+    scores: Vec<Quad>,
+    products: Vec<Quad>,
+    node_slopes: Vec<[Quad; 3]>,
 }
 
-impl Row {
-    fn load(&mut self, table: &Table, loss: &Loss, i: usize) {
+impl<'a> Row<'a> {
+    fn load(&mut self, table: &Table<'a>, loss: &Loss, i: usize) {
         let (y, variance) = (table.values.row(i), table.variance[i]);
         self.seen.clear();
         self.missing.clear();
@@ -71,105 +76,121 @@ impl Row {
                 }
             }
             total += sum;
-            let count = (samples.len() + start - self.missing.len()) as f64;
-            if start < self.missing.len() {
-                let spacing = (count > 0.0).then(|| (3.0 * variance / count).sqrt());
-                self.groups.push(Gaps { samples: start..self.missing.len(), mean: sum / count, spacing });
-            }
+            let gaps = start..self.missing.len();
+            let count = (samples.len() - gaps.len()) as f64;
+            let (nodes, spacing, own) = match variance / count {
+                _ if gaps.is_empty() => continue,
+                _ if count == 0.0 => (table.jumps, 1.0, 0.0),
+                error if gaps.len() == 1 || error < SMALL_ERROR => (&[(0.0, 1.0)][..], 0.0, error),
+                error => (&MEAN_ERROR[..], (3.0 * error).sqrt(), 0.0),
+            };
+            let steepness = (loss.width.powi(2) + variance + own).sqrt().recip();
+            self.groups.push(Gaps {
+                samples: gaps,
+                mean: sum / count,
+                nodes,
+                spacing,
+                steepness,
+                absent: count == 0.0,
+            });
         }
         let mean = total / self.seen.len() as f64;
-        self.groups.iter_mut().filter(|gaps| gaps.spacing.is_none()).for_each(|gaps| gaps.mean = mean);
-        self.steepness = (loss.width.powi(2) + variance).sqrt().recip();
+        self.groups.iter_mut().filter(|gaps| gaps.absent).for_each(|gaps| gaps.mean = mean);
     }
 
-    /// Appends the log integrand at offset `u` to `logs`, and its gradient to `scores`.
-    fn visit(&mut self, table: &Table, loss: &Loss, u: f64, size: usize) -> f64 {
+    /// Appends the log integrand at four offsets `u` to `logs`, and its gradient to `scores`.
+    fn visit(&mut self, loss: &Loss, u: Quad, size: usize) -> Quad {
         let p = loss.limit.len();
         let start = self.scores.len();
-        self.scores.resize(start + size, 0.0);
+        self.scores.resize(start + size, [0.0; 4]);
         let score = &mut self.scores[start..];
-        let standard = u / loss.offset_sd;
-        let (mut log, mut by_width) = (-0.5 * standard * standard, 0.0);
+        let square = quad(|l| (u[l] / loss.offset_sd).powi(2));
+        let (mut log, mut by_width) = (quad(|l| -0.5 * square[l]), [0.0; 4]);
         let steepness = loss.width.recip();
         for &(j, height) in &self.seen {
-            let term = loss.seen(height - u, steepness);
-            log += term.log;
-            score[j] = -term.slope;
-            by_width -= term.slope * (height - u);
+            for l in 0..4 {
+                let z = (height - u[l]) * steepness;
+                let (log_chance, hazard) = loss.normal.log_cdf(z);
+                log[l] += log_chance;
+                score[j][l] = -hazard * steepness;
+                by_width[l] -= hazard * z;
+            }
         }
-        let share_of_width = (loss.width * self.steepness).powi(2);
+        // Chances are multiplied, and moved into `log` only before they could underflow.
+        let mut chances = [1.0; 4];
         for gaps in &self.groups {
             let samples = &self.missing[gaps.samples.clone()];
-            let nodes = if gaps.spacing.is_some() { &MEAN_ERROR[..] } else { table.jumps };
-            // Products are kept over a common scale, a logarithm being dearer than a cell.
+            let sum = |products: &[Quad]| quad(|l| products.iter().map(|product| product[l]).sum());
             self.products.clear();
-            self.products.extend(nodes.iter().map(|node| node.1));
-            self.node_slopes.resize(self.node_slopes.len().max(nodes.len() * samples.len()), [0.0; 3]);
-            let spacing = gaps.spacing.unwrap_or(1.0) * self.steepness;
+            self.products.extend(gaps.nodes.iter().map(|node| [node.1; 4]));
+            self.node_slopes.clear();
             for (a, &j) in samples.iter().enumerate() {
-                let centre = (gaps.mean - u - loss.limit[j]) * self.steepness;
-                for (k, (node, product)) in nodes.iter().zip(&mut self.products).enumerate() {
-                    let z = centre + node.0 * spacing;
-                    let (chance, slope) = loss.gap_chance(j, z);
-                    let inverse = chance.recip();
-                    self.node_slopes[k * samples.len() + a] = [slope * inverse, z, inverse];
-                    *product *= chance;
+                for (node, product) in gaps.nodes.iter().zip(&mut self.products) {
+                    let height = gaps.mean + node.0 * gaps.spacing - loss.limit[j];
+                    let z = quad(|l| (height - u[l]) * gaps.steepness);
+                    let cells = z.map(|z| loss.gap_chance(j, z));
+                    let inverse = quad(|l| cells[l].0.recip());
+                    self.node_slopes.push([quad(|l| cells[l].1 * inverse[l]), z, inverse]);
+                    *product = quad(|l| product[l] * cells[l].0);
                 }
                 if a % 32 == 31 {
-                    let sum: f64 = self.products.iter().sum();
-                    self.products.iter_mut().for_each(|product| *product /= sum);
-                    log += sum.ln();
+                    let scale = sum(&self.products);
+                    self.products.iter_mut().for_each(|product| *product = quad(|l| product[l] / scale[l]));
+                    log = quad(|l| log[l] + scale[l].ln());
                 }
             }
-            let sum: f64 = self.products.iter().sum();
-            log += sum.ln();
-            let inverse_sum = sum.recip();
-            for (k, (product, slopes)) in
-                self.products.iter().zip(self.node_slopes.chunks(samples.len())).enumerate()
-            {
-                let share = product * inverse_sum;
-                for (&j, &[slope, z, inverse]) in samples.iter().zip(slopes) {
-                    score[j] -= share * slope * self.steepness;
-                    score[p + j] += share * inverse;
-                    by_width -= share * slope * z * share_of_width;
+            let total = sum(&self.products);
+            chances = quad(|l| chances[l] * total[l]);
+            if chances.iter().any(|&chance| chance < 1e-100) {
+                (log, chances) = (quad(|l| log[l] + chances[l].ln()), [1.0; 4]);
+            }
+            self.products.iter_mut().for_each(|product| *product = quad(|l| product[l] / total[l]));
+            let share_of_width = (loss.width * gaps.steepness).powi(2);
+            for (&j, slopes) in samples.iter().zip(self.node_slopes.chunks_exact(gaps.nodes.len())) {
+                for (share, [slope, z, inverse]) in self.products.iter().zip(slopes) {
+                    score[j] = quad(|l| score[j][l] - share[l] * slope[l] * gaps.steepness);
+                    score[p + j] = quad(|l| score[p + j][l] + share[l] * inverse[l]);
+                    by_width = quad(|l| by_width[l] - share[l] * slope[l] * z[l] * share_of_width);
                 }
-                if gaps.spacing.is_none() {
-                    score[2 * p + 2 + k] += share;
-                }
+            }
+            if gaps.absent {
+                add_scaled(score[2 * p + 2..].as_flattened_mut(), 1.0, self.products.as_flattened());
             }
         }
-        (score[2 * p], score[2 * p + 1]) = (by_width, standard * standard - 1.0);
+        if !self.groups.is_empty() {
+            log = quad(|l| log[l] + chances[l].ln());
+        }
+        (score[2 * p], score[2 * p + 1]) = (by_width, quad(|l| square[l] - 1.0));
         self.logs.push(log);
         log
     }
 
     /// The row's log likelihood, less the factors 1 - rho; its gradient goes to `score`.
-    fn integrate(&mut self, table: &Table, loss: &Loss, score: &mut [f64]) -> f64 {
+    fn integrate(&mut self, loss: &Loss, score: &mut [f64]) -> f64 {
         let (seen, gaps) = (self.seen.len() as f64, self.missing.len() as f64);
         let by_chance: f64 = loss.random.iter().sum();
         let censored = (gaps - by_chance).max(0.0);
         let informative = (seen + gaps).min(4.0 * seen.min(censored + 2.0 * by_chance.sqrt()) + 4.0);
-        let step = 1.2 / (loss.offset_sd.powi(-2) + 0.64 * informative / loss.width.powi(2)).sqrt();
+        let step = 1.4 / (loss.offset_sd.powi(-2) + 0.64 * informative / loss.width.powi(2)).sqrt();
         let height = self.seen.iter().map(|cell| cell.1).sum::<f64>() / seen;
         let centre = loss.offset_guess(height, seen, censored);
 
         self.logs.clear();
         self.scores.clear();
-        let mut top = self.visit(table, loss, centre, score.len());
+        let mut top = f64::NEG_INFINITY;
         for direction in [-step, step] {
-            let mut last = self.logs[0];
-            for k in 1..MOST_NODES {
-                let log = self.visit(table, loss, centre + direction * k as f64, score.len());
-                top = top.max(log);
-                if log < top - DEPTH && log < last {
+            for first in (0..MOST_NODES).step_by(4) {
+                let logs =
+                    self.visit(loss, quad(|l| centre + direction * ((first + l) as f64 + 0.5)), score.len());
+                top = logs.into_iter().fold(top, f64::max);
+                if logs[3] < logs[2] && 2.0 * logs[3] - logs[2] < top - DEPTH {
                     break;
                 }
-                last = log;
             }
         }
-        let log = normalise(&mut self.logs);
-        for (&share, node) in self.logs.iter().zip(self.scores.chunks(score.len())) {
-            add_scaled(score, share, node);
+        let log = normalise(self.logs.as_flattened_mut());
+        for (shares, nodes) in self.logs.iter().zip(self.scores.chunks(score.len())) {
+            score.iter_mut().zip(nodes).for_each(|(score, node)| *score += dot(shares, node));
         }
         log + (step / (loss.offset_sd * std::f64::consts::TAU.sqrt())).ln()
     }
@@ -191,7 +212,7 @@ pub fn evidence(table: &Table, loss: &Loss, control: &Control) -> Result<Evidenc
             row.load(table, loss, i);
             require(!row.seen.is_empty(), "each row needs an observed value")?;
             zeros(&mut score, size);
-            part.log_likelihood += row.integrate(table, loss, &mut score);
+            part.log_likelihood += row.integrate(loss, &mut score);
             part.log_likelihood += row.seen.iter().map(|cell| kept_logs[cell.0]).sum::<f64>();
             for j in 0..p {
                 // A gap holds the mean of 1 / chance so far, and a seen cell 0.

@@ -18,9 +18,9 @@ use crate::error::{Result, require};
 use crate::{Control, Matrix, rng};
 
 /// A component whose log weight is this far under the best is left out.
-const NEGLIGIBLE: f64 = 7.0;
-/// How much the pattern of gaps can plausibly favour a component, when each condition has a value.
-const PATTERN_SWAY: f64 = 6.0;
+const NEGLIGIBLE: f64 = 4.5;
+/// How much the pattern of gaps is allowed to favour a component that the values do not.
+const PATTERN_SWAY: f64 = 1.0;
 
 pub struct Mixture<'a> {
     pub values: Matrix<'a>,
@@ -29,6 +29,8 @@ pub struct Mixture<'a> {
     /// Rows x components.
     pub log_prior: Matrix<'a>,
     pub laws: Vec<Law<'a>>,
+    /// The leading laws are for real changes, and are always weighed for a row absent from a condition.
+    pub changes: usize,
     /// The degrees of freedom of the t laws; above 2.
     pub freedom: f64,
     /// None if gaps are random.
@@ -68,6 +70,7 @@ impl Row {
         mixture.freedom + (self.y.len() - self.gaps.len()) as f64
     }
 
+    #[inline(always)]
     fn live(&self) -> impl Iterator<Item = (usize, f64, &Part)> {
         let all = self.shares.iter().zip(&self.parts).enumerate();
         all.filter(|(_, (share, _))| **share > 0.0).map(|(k, (&share, part))| (k, share, part))
@@ -102,6 +105,7 @@ impl Row {
 
         let loss = mixture.loss.filter(|_| !self.gaps.is_empty());
         let mut floor = self.shares[self.ranking[0]] - NEGLIGIBLE;
+        let mut always = 0;
         if let Some(loss) = loss {
             self.heights.clear();
             self.heights.extend(order.iter().map(|&j| values[j] - loss.limit[j]).filter(|h| !h.is_nan()));
@@ -109,12 +113,12 @@ impl Row {
             let expected = |j: usize| mixture.expected.map_or(0.0, |known| known.at(i, j));
             self.limits.extend(self.gaps.iter().map(|&j| loss.limit[j] - expected(j)));
             let absent = mixture.conditions.iter().any(|own| own.iter().all(|&j| values[j].is_nan()));
-            floor -= if absent { f64::INFINITY } else { PATTERN_SWAY };
+            (floor, always) = (floor - PATTERN_SWAY, if absent { mixture.changes } else { 0 });
         }
         let mut best = f64::NEG_INFINITY;
         for &k in &self.ranking {
             let (part, log) = (&mut self.parts[k], &mut self.shares[k]);
-            if *log <= floor.max(best - NEGLIGIBLE) {
+            if *log <= best - NEGLIGIBLE || (*log <= floor && k >= always) {
                 *log = f64::NEG_INFINITY;
                 continue;
             }

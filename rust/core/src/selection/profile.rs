@@ -3,7 +3,7 @@
 //! A row absent from a condition has a one-sided likelihood, which a standard error describes
 //! badly, so both the test and the ends of the interval come from fits with the contrast held.
 
-use super::likelihood::{Held, Model, Point, Row, Solver};
+use super::likelihood::{FINE, Held, Model, Point, Row, Solver};
 use super::vector::dot;
 use crate::error::{Result, require};
 use crate::{Control, Matrix};
@@ -11,6 +11,8 @@ use crate::{Control, Matrix};
 /// The columns of a test's result.
 pub const COLUMNS: usize = 5;
 const MOST_TRIES: usize = 25;
+/// The tolerance on the log likelihood at an end of an interval.
+const ROUGH: f64 = 5e-3;
 
 pub struct Tests<'a> {
     pub model: Model<'a>,
@@ -45,9 +47,9 @@ fn interval_end(
     let (mut inside, mut outside) = ((0.0, 0.0), None);
     let mut near = best.clone();
     for _ in 0..MOST_TRIES {
-        near = solver.fit_held(&near, Held { contrasts: contrast, at: estimate + reach })?;
+        near = solver.fit_held(&near, Held { contrasts: contrast, at: estimate + reach }, ROUGH)?;
         let found = ratio(best, &near).sqrt();
-        if (found - root).abs() < 0.02 * root {
+        if (found - root).abs() < 0.04 * root {
             return Some(estimate + reach * root / found);
         }
         if found < root {
@@ -77,11 +79,12 @@ impl Tests<'_> {
         cut: f64,
     ) -> Option<[f64; COLUMNS]> {
         let estimate = dot(contrast, &best.unknowns);
-        let mut against = |at| Some(ratio(best, &solver.fit_held(best, Held { contrasts: contrast, at })?));
+        let mut against =
+            |at| Some(ratio(best, &solver.fit_held(best, Held { contrasts: contrast, at }, FINE)?));
         let edge = self.threshold.copysign(estimate);
         let near = against(edge)?;
         let far = if self.threshold > 0.0 { against(-edge)? } else { near };
-        let reach = solver.curvature_se(best, contrast)? * cut.sqrt();
+        let reach = solver.reach(best, contrast, cut)?;
         let mut end = |reach| interval_end(solver, best, contrast, reach, cut.sqrt());
         let (mut inner, outer) = (end(-reach.copysign(estimate))?, end(reach.copysign(estimate))?);
         if (near > cut) != ((inner - edge) * estimate > 0.0) && estimate.abs() > self.threshold {
@@ -123,7 +126,7 @@ impl Tests<'_> {
                         if !self.joint {
                             return self.single(&mut solver, best, contrasts, settings[3]);
                         }
-                        let ratio = ratio(best, &solver.fit_held(best, Held { contrasts, at: 0.0 })?);
+                        let ratio = ratio(best, &solver.fit_held(best, Held { contrasts, at: 0.0 }, FINE)?);
                         Some([f64::NAN, f64::NAN, f64::NAN, ratio, ratio])
                     });
                     results.extend(result.unwrap_or([f64::NAN; COLUMNS]));

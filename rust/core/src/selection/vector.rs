@@ -21,6 +21,43 @@ pub fn add_scaled(sum: &mut [f64], scale: f64, x: &[f64]) {
     }
 }
 
+/// Four numbers that are worked on together.
+pub type Quad = [f64; 4];
+
+#[inline(always)]
+pub fn quad(lane: impl Fn(usize) -> f64) -> Quad {
+    [lane(0), lane(1), lane(2), lane(3)]
+}
+
+/// Sets `sum` to the leading `rows` in these `weights`. Rows are as long as `sum`, a whole number of
+/// quads; for short rows this is several times faster than [`add_scaled`] on each.
+#[inline(always)]
+pub fn combine_rows(sum: &mut [f64], weights: &[f64], rows: &[f64]) {
+    let (sum, rows) = (sum.as_chunks_mut::<4>().0, rows.as_chunks::<4>().0);
+    let width = sum.len();
+    for (column, sum) in sum.iter_mut().enumerate() {
+        let mut total = [0.0; 4];
+        for (i, weight) in weights.iter().enumerate() {
+            let row = rows[i * width + column];
+            total = quad(|l| total[l] + weight * row[l]);
+        }
+        *sum = total;
+    }
+}
+
+/// [`add_outer`] where `y` is a whole number of quads.
+#[inline(always)]
+pub fn add_outer_quads(sum: &mut [f64], scale: f64, x: &[f64], y: &[f64]) {
+    let (sum, y) = (sum.as_chunks_mut::<4>().0, y.as_chunks::<4>().0);
+    for (column, part) in y.iter().enumerate() {
+        let part = quad(|l| scale * part[l]);
+        for (i, x) in x.iter().enumerate() {
+            let sum = &mut sum[i * y.len() + column];
+            *sum = quad(|l| sum[l] + x * part[l]);
+        }
+    }
+}
+
 /// `sum += scale * x y'`, for a row-major `sum`.
 #[inline(always)]
 pub fn add_outer(sum: &mut [f64], scale: f64, x: &[f64], y: &[f64]) {
