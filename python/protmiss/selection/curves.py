@@ -18,3 +18,6 @@ class Curves:
     random: Floats
     width: float
     offset_sd: float
+
+    def __post_init__(self) -> None:
+        self.limit.flags.writeable = self.random.flags.writeable = False  # the verbs share one fit

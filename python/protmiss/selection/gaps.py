@@ -22,7 +22,8 @@ _FIT_CELLS = 50_000
 # A row absent from a condition bounds its change on one side only. Left to such rows, EM widens the
 # prior on changes without end, and every chance absence becomes a huge change. So the final model
 # learns from the other rows, and keeps one rare, fixed component for features that switch off.
-_FINAL = Plan(2, 3, [Change(0.4, 0.05, 1.0), Change(0.4, 0.05, -1.0), Change(3.0, 0.0002, learnt=False)], steps=7
+_FINAL = Plan(
+    2, 3, [Change(0.4, 0.05, 1.0), Change(0.4, 0.05, -1.0), Change(3.0, 0.0002, learnt=False)], steps=7
 )
 # Without detection terms a component is cheap, so there can be more.
 _RANDOM = replace(_FINAL, levels=3, variances=4)

@@ -7,17 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from protmiss import runtime
-from protmiss._native import selection as native
 from protmiss.dataset import Floats, Ints
 from protmiss.selection.curves import Curves
-from protmiss.selection.retention import Retention
-from protmiss.selection.survey import Census, Spread, members
+from protmiss.selection.panels import cut_panels, total_evidence
+from protmiss.selection.survey import Census, Spread
 
 LEAST_RANDOM_LOSS = 1e-4
 _MOST_RANDOM_LOSS = 0.95
-_FIT_ROWS = (800, 3000)
-_FIT_CELLS = 1_200_000
+_FIT_ROWS = (600, 3000)
+_FIT_CELLS = 200_000
 
 # A condition with no value may be there by bad luck or by a real change. The sizes that such a
 # change can have, in log2 units either way, are learnt along with the curves.
@@ -78,14 +76,12 @@ class _Objective:
     def __init__(self, values: Floats, conditions: Ints, census: Census) -> None:
         rows = census.representatives(int(np.clip(_FIT_CELLS // values.shape[1], *_FIT_ROWS)))
         spread = Spread.of(values[rows], conditions)
-        self.shifts, self.variance = spread.shifts, spread.variance
-        self.values = values[rows] - spread.shifts
+        self.shifts, self.values = spread.shifts, values[rows] - spread.shifts
         self.means = np.nanmean(self.values, axis=1)
-        self.conditions = members(conditions)
-        self.jump_counts = _seen_jumps(spread) + _JUMP_PRIOR
-        self.retention = Retention(
-            census.counts[~np.isnan(census.mean)], conditions, self.means, self.variance
+        self.panels = cut_panels(
+            self.values, spread.variance, conditions, census.counts[~np.isnan(census.mean)]
         )
+        self.jump_counts = _seen_jumps(spread) + _JUMP_PRIOR
         self.faint = float(np.quantile(self.means, 0.05))
 
     def start(self) -> _Estimate:
@@ -99,13 +95,7 @@ class _Objective:
         """The log likelihood, and its gradient and information in the kernel's order."""
         curves, chances = at.curves, _FOLD / _FOLD.sum(axis=0) @ special.softmax(at.jumps)
         jumps = list(zip(_SIGNED.tolist(), np.maximum(chances, 1e-12).tolist(), strict=True))
-        job = runtime.job("Fitting detection curves")
-        log, gradient, information = native.loss_evidence(
-            self.values, self.variance, self.conditions, jumps, curves, job
-        )
-        kept, by_kept = self.retention.log_chance(curves)
-        gradient[: len(by_kept)] -= by_kept
-        return log - kept, gradient, information
+        return total_evidence(self.panels, curves, jumps)
 
     def posterior(self, at: _Estimate, random_variance: float) -> tuple[float, Floats, Floats]:
         """The log posterior, and its gradient and rough curvature in the order of `_Estimate.flat`."""
@@ -179,7 +169,10 @@ class _Objective:
         variance = surplus / precision.sum()
         random = common.root**2 + excess * variance / (variance + 1 / precision)
         root = np.sqrt(np.clip(random, 2 * LEAST_RANDOM_LOSS, 0.9))
-        return self.maximise(_Estimate(common.limit, root, common.shape, common.jumps), variance)
+        free = self.maximise(_Estimate(common.limit, root, common.shape, common.jumps), variance)
+        found = float(free.curves.random.var())
+        # One step from the common fit understates a large difference between samples.
+        return self.maximise(free, 2 * found) if found > variance else free
 
 
 def fit_curves(values: Floats, conditions: Ints, census: Census) -> Curves:

@@ -162,7 +162,7 @@ def _bands(variance: Floats, plan: Plan) -> Floats:
     by_level = int(np.clip(n // (_ROWS_A_BAND * by_variance), 1, plan.levels))
     bands = np.empty(n, dtype=np.int64)
     for a, rows in enumerate(np.array_split(np.arange(n), by_level)):
-        ranked = rows[np.argsort(variance[rows].astype(np.float32), kind="stable")]
+        ranked = rows[np.argsort(np.log(variance[rows]).round(9), kind="stable")]
         for b, part in enumerate(np.array_split(ranked, by_variance)):
             bands[part] = a * by_variance + b
     return indicators(bands)

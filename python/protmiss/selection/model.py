@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from protmiss import runtime
-from protmiss.dataset import Dataset, Floats, as_dataset
+from protmiss.dataset import Dataset, Floats, as_dataset, detached
 from protmiss.errors import InputError, counted, warn
 from protmiss.selection.curves import Curves
 from protmiss.selection.loss import LEAST_RANDOM_LOSS, fit_curves
@@ -18,6 +18,7 @@ from protmiss.selection.memo import once_per_dataset
 from protmiss.selection.survey import Census, conditions_of
 
 _FEWEST_GAPS = 30
+_MANY_ROWS = 200
 _LEAST_CONTRAST = 1.15  # gaps in the faintest third of rows, over gaps in the brightest third
 _MOST_BRIGHT_GAPS = 0.4
 _FAR_BELOW = 100.0
@@ -44,7 +45,7 @@ class LossModel:
     @property
     def samples(self) -> pd.DataFrame:
         """Each sample's ``random_loss`` and ``limit`` (log2); NaN where there is nothing to estimate."""
-        return self._samples.copy()
+        return detached(self._samples)
 
     @property
     def width(self) -> float:
@@ -62,7 +63,9 @@ class LossModel:
         width = np.hypot(self.width, self.offset_sd) if offset is None else self.width
         z = (y[:, None] - self.curves.limit - (offset or 0.0)) / width
         index = pd.Index(y, name="intensity")
-        return pd.DataFrame((1 - self.curves.random) * special.ndtr(z), index, self._samples.index)
+        return pd.DataFrame(
+            (1 - self.curves.random) * special.ndtr(z), index, self._samples.index.copy(deep=True)
+        )
 
     def __repr__(self) -> str:
         limit, random = self._samples["limit"], self._samples["random_loss"]
@@ -127,6 +130,8 @@ def _fit(data: Dataset) -> LossModel:
 
 def _check_fitness(means: Floats, gaps: Floats, samples: int) -> bool:
     """Warn of data that the model does not suit, and say whether gaps follow intensity."""
+    if gaps.sum() < _FEWEST_GAPS and len(means) >= _MANY_ROWS:
+        return False  # so few gaps in so many rows do show that the limits lie under the data
     if gaps.sum() < _FEWEST_GAPS or len(means) < 6:
         warn(
             f"with only {counted(int(gaps.sum()), 'gap')} in {counted(len(means), 'feature')}, the detection "
@@ -136,7 +141,7 @@ def _check_fitness(means: Floats, gaps: Floats, samples: int) -> bool:
     shares = gaps[np.argsort(means, kind="stable")] / samples
     faint, bright = shares[: len(shares) // 3], shares[-(len(shares) // 3) :]
     error = np.sqrt((faint.var() + bright.var()) / len(faint))
-    found = f"{faint.mean():.0%} of values are missing in the faintest features and {bright.mean():.0%} in the brightest"
+    found = f"the faintest third of features is {faint.mean():.0%} gaps, the brightest {bright.mean():.0%}"
     if faint.mean() <= max(_LEAST_CONTRAST * bright.mean(), bright.mean() + 2 * error):
         warn(
             f"gaps show no clear link with intensity ({found}), so a gap is no sign of a low value; if whole "

@@ -11,8 +11,6 @@ use crate::error::{Result, require};
 use crate::{Control, Matrix};
 
 const MEAN_ERROR: [(f64, f64); 3] = [(-1.0, 1.0 / 6.0), (0.0, 4.0 / 6.0), (1.0, 1.0 / 6.0)];
-/// A mean whose variance is under this only widens each gap's curve.
-const SMALL_ERROR: f64 = 0.08;
 /// Nodes are added until the next one's log integrand would be this far under its top.
 const DEPTH: f64 = 9.0;
 const MOST_NODES: usize = 200;
@@ -81,7 +79,7 @@ impl<'a> Row<'a> {
             let (nodes, spacing, own) = match variance / count {
                 _ if gaps.is_empty() => continue,
                 _ if count == 0.0 => (table.jumps, 1.0, 0.0),
-                error if gaps.len() == 1 || error < SMALL_ERROR => (&[(0.0, 1.0)][..], 0.0, error),
+                error if gaps.len() == 1 => (&[(0.0, 1.0)][..], 0.0, error),
                 error => (&MEAN_ERROR[..], (3.0 * error).sqrt(), 0.0),
             };
             let steepness = (loss.width.powi(2) + variance + own).sqrt().recip();

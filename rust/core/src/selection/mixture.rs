@@ -20,7 +20,7 @@ use crate::{Control, Matrix, rng};
 /// A component whose log weight is this far under the best is left out.
 const NEGLIGIBLE: f64 = 4.5;
 /// How much the pattern of gaps is allowed to favour a component that the values do not.
-const PATTERN_SWAY: f64 = 1.0;
+const PATTERN_SWAY: f64 = 4.0;
 
 pub struct Mixture<'a> {
     pub values: Matrix<'a>,
