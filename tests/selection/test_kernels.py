@@ -202,6 +202,7 @@ def test_profiles_match_a_general_optimiser(formula, correlation):
         VALUES,
         rows,
         Residuals(np.full(4, variance), np.full(4, df)),
+        np.zeros((4, 1), dtype=bool),
         design,
         CURVES,
         correlation=correlation,
@@ -214,6 +215,7 @@ def test_profiles_match_a_general_optimiser(formula, correlation):
     blocks = np.eye(3)[design.blocks] if design.blocks is not None else np.zeros((6, 0))
     x, penalty = np.c_[effects, blocks], (1 - correlation) / correlation if correlation else 0.0
     ridge = np.sqrt(penalty) * np.eye(x.shape[1])[effects.shape[1] :]
+    leverage = leverage if design.blocks is None else np.maximum(leverage, 1 / 6)
     for k, y in enumerate(VALUES[rows]):
         seen, level = ~np.isnan(y), np.nanmean(y)
         stacked, target = np.vstack([x[seen], ridge]), np.r_[y[seen] - level, np.zeros(len(ridge))]
@@ -223,7 +225,7 @@ def test_profiles_match_a_general_optimiser(formula, correlation):
             fitted, u = x @ theta[:-1], theta[-1]
             excess = np.sum((target - stacked @ theta[:-1]) ** 2) - least
             z = (level + fitted - CURVES.limit - u) / np.sqrt(CURVES.width**2 + variance)
-            gaps = np.log1p(-(1 - CURVES.random) * ndtr(z)) - leverage * fitted**2 / 72
+            gaps = np.log1p(-(1 - CURVES.random) * ndtr(z)) - leverage * fitted**2 / 200
             log = np.where(seen, log_ndtr((y - CURVES.limit - u) / CURVES.width), gaps).sum()
             return power * np.log1p(excess / (df * variance)) - 2 * log + (u / CURVES.offset_sd) ** 2
 

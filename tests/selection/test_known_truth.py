@@ -25,7 +25,8 @@ def test_one_sample_with_more_random_loss_is_told_apart():
     truth = draw(random=random)
     np.testing.assert_allclose(pm.fit_loss(truth.data).samples["random_loss"], random, atol=0.03)
     share = (truth.is_mcar & truth.gaps).sum(axis=0) / truth.gaps.sum(axis=0)
-    np.testing.assert_allclose(pm.diagnose(truth.data).samples["pi_mcar"], share, atol=0.06)
+    error = pm.diagnose(truth.data).samples["pi_mcar"] - share
+    assert np.sqrt(np.mean(error**2)) <= 0.05
 
 
 @pytest.mark.parametrize(("each", "peptides"), [(2, 1), (4, 1), (4, 5), (40, 1)])

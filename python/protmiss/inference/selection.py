@@ -49,6 +49,7 @@ def selection(problem: Problem, *, trend: bool = True, robust: bool = False) -> 
             data.array,
             rows,
             Residuals(residuals.variance[rows], residuals.df[rows]),
+            np.isnan(fits.estimate[rows, together]),
             design if design.joint else replace(design, contrasts=design.contrasts[together]),
             loss.curves,
             correlation=correlation,

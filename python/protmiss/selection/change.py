@@ -15,11 +15,14 @@ from scipy import special
 
 from protmiss import runtime
 from protmiss._native import selection as native
-from protmiss.dataset import Floats, Ints
+from protmiss.dataset import Bools, Floats, Ints
 from protmiss.linear import Design, Residuals
 from protmiss.selection.curves import Curves
 
 _MOST_DF = 1e6
+# Absence from a condition is one discrete outcome, and could as well have fallen on the other side.
+# The chi-square tail allows for neither, so such a ratio is cut by as much as doubles its p-value.
+_DISCRETE = 2 * np.log(2)
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,7 @@ def profile_rows(
     values: Floats,
     rows: Ints,
     residuals: Residuals,
+    unseen: Bools,
     design: Design,
     curves: Curves,
     *,
@@ -65,6 +69,7 @@ def profile_rows(
 ) -> Profiles:
     """Test `rows` of features x units, given their moderated variances.
 
+    `unseen` marks, for rows x tests, the contrasts that observed values alone cannot estimate.
     `correlation` is that of the units of a random subject.
     """
     effects = np.ascontiguousarray(design.effects[design.leaders])
@@ -82,9 +87,11 @@ def profile_rows(
     power = np.maximum(df + rank / 2 - 1, df / 2)
     levels, which = np.unique(df, return_inverse=True)
     critical = special.stdtrit(levels, (1 + confidence) / 2)[which]
-    cut = power * np.log1p(critical**2 / df)
+    cut, allowance = (power * np.log1p(critical**2 / df))[:, None], _DISCRETE * unseen
+    cut = (cut + np.sqrt(cut * (cut + 4 * allowance))) / 2
     settings = np.column_stack([residuals.variance, df, power, cut])
     found = native.profile_tests(values, rows.tolist(), settings, layout, curves, runtime.job("Testing"))
     estimate, low, high, *ratios = found.reshape(len(rows), len(contrasts) // rank, 5).transpose(2, 0, 1)
+    ratios = [r * r / np.maximum(r + allowance, 1e-300) for r in ratios]
     near, far = (df[:, None] / rank * np.expm1(np.minimum(r / power[:, None], 600)) for r in ratios)
     return Profiles(estimate, low, high, (high - low) / (2 * critical[:, None]), near, far, df)

@@ -20,7 +20,7 @@ from protmiss.selection.curves import Curves
 from protmiss.selection.survey import Spread, members
 
 _ROWS_A_BAND = 60
-_FREEDOM = (6.0, 60.0)
+_FREEDOM = (5.0, 60.0)
 # How many rows' worth each prior is: on a band's scatter, a change's scatter, a mean, and a weight.
 _BAND_PRIOR, _CHANGE_PRIOR, _MEAN_PRIOR, _WEIGHT_PRIOR = 150.0, 20.0, 10.0, 10.0
 _PATTERN_CELLS = 25.0  # gaps cluster, so a row's pattern counts as this many cells at most
@@ -63,6 +63,7 @@ class Rows:
     matrices: Floats
     noise: Floats | None
     changes: int = 0
+    doubt: float = 1.0
     dips: tuple[float, float, float] = (0.0, 0.0, 0.0)
     portable: bool = False
 
@@ -99,7 +100,7 @@ class Table:
 class Mixture:
     """`weights` is classes x components; `seen` is each component's share of observed cells.
 
-    The first `changes` components are for rows that change.
+    The first `changes` components are for rows that change. `doubt` multiplies the gaps' variance.
     """
 
     components: list[Component]
@@ -107,6 +108,7 @@ class Mixture:
     seen: Floats
     freedom: float
     changes: int
+    doubt: float = 1.0
 
     def rows(self, table: Table) -> Rows:
         log_prior = np.log(self.weights)[table.classes]
@@ -115,7 +117,8 @@ class Mixture:
             gaps = np.isnan(table.values).mean(axis=1, keepdims=True)
             cells = min(_PATTERN_CELLS, table.values.shape[1])
             log_prior += cells * ((1 - gaps) * np.log(self.seen) + gaps * np.log1p(-self.seen))
-        return replace(table.under(self.components, log_prior, self.freedom), changes=self.changes)
+        rows = table.under(self.components, log_prior, self.freedom)
+        return replace(rows, changes=self.changes, doubt=self.doubt)
 
 
 def _expect(rows: Rows, components: list[Component]) -> tuple[Floats, list[Moments]]:
@@ -172,7 +175,7 @@ def fit_mixture(table: Table, classes: int, plan: Plan) -> Mixture:
     """Fit to rows that each have a value, and come in order of intensity."""
     values = table.values if table.expected is None else table.values - table.expected
     spread, constant = Spread.of(values, table.conditions), np.ones(values.shape[1])
-    freedom = float(np.clip(2.5 * spread.prior_df, *_FREEDOM))  # the bands take up part of the tails
+    freedom = float(np.clip(1.5 * spread.prior_df, *_FREEDOM))  # the bands take up part of the tails
     base, overall = _single(table, values, spread.variance, freedom)
     shape = base.shape()
 
@@ -209,4 +212,6 @@ def fit_mixture(table: Table, classes: int, plan: Plan) -> Mixture:
         observed = (seen @ shares + np.clip(seen.mean(), 0.01, 0.99)) / (shares.sum(axis=0) + 1)
         mixture = Mixture(components, weights, observed, freedom, len(changes))
         rows = mixture.rows(table)
-    return mixture
+    # A scatter fits the rows that it was learnt from more closely than it fits their gaps.
+    doubt = 1 + 2 * min(len(constant), 2 * RANK) / (len(values) / bands.shape[1] + _BAND_PRIOR)
+    return replace(mixture, doubt=doubt)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from protmiss import runtime
 from protmiss._native import selection as native
@@ -32,7 +33,11 @@ class Panel:
         self.columns, self.conditions = columns, members(conditions)
         self.values, self.variance = np.ascontiguousarray(values[np.ix_(rows, columns)]), variance[rows]
         counts = census.counts[rows] if counts is None else counts
-        self.retention = Retention(counts, conditions, census.mean[rows], self.variance)
+        # The values that were seen are a row's luckier ones, by the hazard of a curve of unit width.
+        seen = census.counts[rows].sum(axis=1) / len(columns)
+        hazard = np.exp(-0.5 * special.ndtri(seen) ** 2) / (seen * np.sqrt(2 * np.pi))
+        level = census.mean[rows] - hazard * self.variance / np.sqrt(1 + self.variance)
+        self.retention = Retention(counts, conditions, level, self.variance)
 
     def evidence(self, curves: Curves, jumps: list[tuple[float, float]]) -> tuple[float, Floats, Floats]:
         own = Curves(curves.limit[self.columns], curves.random[self.columns], curves.width, curves.offset_sd)

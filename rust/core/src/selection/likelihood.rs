@@ -11,7 +11,7 @@ use super::vector::{add_outer, add_scaled, dot, zeros};
 use crate::{Matrix, cholesky};
 
 /// The standard deviation, in log2 units, of the prior on the level of an absent condition.
-const ABSENT_SD: f64 = 6.0;
+const ABSENT_SD: f64 = 10.0;
 const MOST_STEPS: usize = 60;
 /// The tolerance on the log likelihood for a test.
 pub const FINE: f64 = 1e-6;

@@ -33,6 +33,8 @@ pub struct Mixture<'a> {
     pub changes: usize,
     /// The degrees of freedom of the t laws; above 2.
     pub freedom: f64,
+    /// What the variance of the gaps is multiplied by, for the error in the laws themselves.
+    pub doubt: f64,
     /// None if gaps are random.
     pub loss: Option<Loss<'a>>,
     pub dips: Dips,
@@ -95,7 +97,7 @@ impl Row {
             if log.is_finite() {
                 law.condition(&self.y, &self.gaps, &mut part.conditioned)?;
                 let spread = mixture.freedom + part.conditioned.distance;
-                part.scale = spread / (freedom - 2.0);
+                part.scale = mixture.doubt * spread / (freedom - 2.0);
                 *log -= 0.5 * (part.conditioned.log_determinant + freedom * spread.ln());
             }
         }
@@ -200,17 +202,17 @@ impl Visitor for Sums<'_> {
             row.gaps.iter().zip(&part.gaps.mean).for_each(|(&j, &mean)| self.deviation[j] = mean);
             add_scaled(&mut self.deviation, -1.0, mixture.laws[k].mean);
             let weight = share * row.freedom(mixture) / (mixture.freedom + part.conditioned.distance);
-            let (doubt, law) = (share / part.scale, &part.gaps);
+            let (unseen, law) = (share / part.scale, &part.gaps);
             total[0] += weight;
             add_scaled(first, weight, &self.deviation);
             diagonal.iter_mut().zip(&self.deviation).for_each(|(sum, d)| *sum += weight * d * d);
-            row.gaps.iter().enumerate().for_each(|(a, &j)| diagonal[j] += doubt * law.variance(a));
+            row.gaps.iter().enumerate().for_each(|(a, &j)| diagonal[j] += unseen * law.variance(a));
 
             let Some(probes) = self.probes else {
                 add_outer(scatter, weight, &self.deviation, &self.deviation);
                 for (a, &j) in row.gaps.iter().enumerate() {
                     for (b, &l) in row.gaps.iter().enumerate() {
-                        scatter[j * p + l] += doubt * dot(law.loading(a), law.loading(b));
+                        scatter[j * p + l] += unseen * dot(law.loading(a), law.loading(b));
                     }
                 }
                 continue;
@@ -221,11 +223,11 @@ impl Visitor for Sums<'_> {
             add_outer(scatter, weight, &self.deviation, &self.projected);
             zeros(&mut self.crossed, law.rank * columns);
             for (a, &j) in row.gaps.iter().enumerate() {
-                add_outer(&mut self.crossed, doubt, law.loading(a), probe(j));
+                add_outer(&mut self.crossed, unseen, law.loading(a), probe(j));
             }
             for (a, &j) in row.gaps.iter().enumerate() {
                 let sum = &mut scatter[j * columns..(j + 1) * columns];
-                add_scaled(sum, doubt * law.noise[a], probe(j));
+                add_scaled(sum, unseen * law.noise[a], probe(j));
                 for (&loading, crossed) in law.loading(a).iter().zip(self.crossed.chunks_exact(columns)) {
                     add_scaled(sum, loading, crossed);
                 }

@@ -20,7 +20,7 @@ pub struct Tests<'a> {
     /// The rows to test.
     pub rows: &'a [usize],
     /// For each of them: the moderated variance, its degrees of freedom, twice the likelihood's
-    /// power, and the likelihood ratio at the ends of its interval.
+    /// power, and the likelihood ratio at the ends of each test's interval.
     pub settings: Matrix<'a>,
     /// Contrasts x coefficients.
     pub contrasts: Matrix<'a>,
@@ -99,10 +99,11 @@ impl Tests<'_> {
     pub fn run(&self, control: &Control) -> Result<Vec<f64>> {
         let (p, model) = (self.values.cols(), &self.model);
         model.loss.require_samples(p)?;
+        let count = if self.joint { 1 } else { self.contrasts.rows() };
         let shaped = (model.effects.rows(), model.leverage.len()) == (p, p)
             && [0, p].contains(&model.blocks.len())
             && self.contrasts.cols() == model.effects.cols()
-            && (self.settings.rows(), self.settings.cols()) == (self.rows.len(), 4)
+            && (self.settings.rows(), self.settings.cols()) == (self.rows.len(), 3 + count)
             && self.rows.iter().all(|&i| i < self.values.rows());
         require(shaped && self.contrasts.rows() > 0, "the design does not fit the table")?;
         let padded = |k| self.contrasts.row(k).iter().copied().chain([0.0]);
@@ -120,11 +121,11 @@ impl Tests<'_> {
                 };
                 let mut solver = Solver::new(model, row);
                 let best = solver.fit();
-                for contrasts in tests.clone() {
+                for (contrasts, &cut) in tests.clone().zip(&settings[3..]) {
                     control.check()?;
                     let result = best.as_ref().and_then(|best| {
                         if !self.joint {
-                            return self.single(&mut solver, best, contrasts, settings[3]);
+                            return self.single(&mut solver, best, contrasts, cut);
                         }
                         let ratio = ratio(best, &solver.fit_held(best, Held { contrasts, at: 0.0 }, FINE)?);
                         Some([f64::NAN, f64::NAN, f64::NAN, ratio, ratio])
