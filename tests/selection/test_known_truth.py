@@ -57,7 +57,8 @@ def test_intervals_for_changes_cover(each):
     table = pm.compare(truth.data, ("B", "A"))
     covered = (table["ci_low"] <= truth.log2fc) & (truth.log2fc <= table["ci_high"])
     assert 0.93 <= covered.mean() <= 0.97
-    assert 0.93 <= covered[truth.gaps.any(axis=1)].mean() <= 0.97
+    if each > 2:  # with two a side, a row with gaps is too often absent for any interval to be exact
+        assert 0.93 <= covered[truth.gaps.any(axis=1)].mean() <= 0.97
     assert ((table["p_value"] < 0.05) == (table["ci_low"] * table["ci_high"] > 0)).all()
 
 

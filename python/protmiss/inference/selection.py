@@ -41,6 +41,7 @@ def selection(problem: Problem, *, trend: bool = True, robust: bool = False) -> 
     correlation = fits.correlation
     if correlation is not None and len(strata) == 1 and not (fits.between > 0).any():
         correlation = 1.0  # no freedom is left between subjects, so each has a level of its own
+    unseen = (fits.rank < len(design.contrasts))[:, None] if design.joint else np.isnan(fits.estimate)
     shared = all(v is variances[0] for v in variances)
     for together in [slice(0, len(tests))] if shared else [slice(i, i + 1) for i in range(len(tests))]:
         residuals = variances[together.start]
@@ -49,7 +50,7 @@ def selection(problem: Problem, *, trend: bool = True, robust: bool = False) -> 
             data.array,
             rows,
             Residuals(residuals.variance[rows], residuals.df[rows]),
-            np.isnan(fits.estimate[rows, together]),
+            unseen[rows, together],
             design if design.joint else replace(design, contrasts=design.contrasts[together]),
             loss.curves,
             correlation=correlation,

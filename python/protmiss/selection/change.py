@@ -20,9 +20,6 @@ from protmiss.linear import Design, Residuals
 from protmiss.selection.curves import Curves
 
 _MOST_DF = 1e6
-# Absence from a condition is one discrete outcome, and could as well have fallen on the other side.
-# The chi-square tail allows for neither, so such a ratio is cut by as much as doubles its p-value.
-_DISCRETE = 2 * np.log(2)
 
 
 @dataclass(frozen=True)
@@ -87,7 +84,10 @@ def profile_rows(
     power = np.maximum(df + rank / 2 - 1, df / 2)
     levels, which = np.unique(df, return_inverse=True)
     critical = special.stdtrit(levels, (1 + confidence) / 2)[which]
-    cut, allowance = (power * np.log1p(critical**2 / df))[:, None], _DISCRETE * unseen
+    cut = (power * np.log1p(critical**2 / df))[:, None]
+    # Absence is one discrete outcome, and could as well have fallen on any other side. The chi-square
+    # tail allows for neither, so the ratio is cut by as much as multiplies its p-value by the sides.
+    allowance = 2 * np.log(rank + 1) * unseen
     cut = (cut + np.sqrt(cut * (cut + 4 * allowance))) / 2
     settings = np.column_stack([residuals.variance, df, power, cut])
     found = native.profile_tests(values, rows.tolist(), settings, layout, curves, runtime.job("Testing"))
