@@ -20,9 +20,9 @@ from protmiss.selection.curves import Curves
 from protmiss.selection.survey import Spread, members
 
 _ROWS_A_BAND = 60
-_FREEDOM = (5.0, 60.0)
+_FREEDOM = (8.0, 60.0)
 # How many rows' worth each prior is: on a band's scatter, a change's scatter, a mean, and a weight.
-_BAND_PRIOR, _CHANGE_PRIOR, _MEAN_PRIOR, _WEIGHT_PRIOR = 150.0, 20.0, 10.0, 10.0
+_BAND_PRIOR, _CHANGE_PRIOR, _MEAN_PRIOR, _WEIGHT_PRIOR = 150.0, 60.0, 10.0, 10.0
 _PATTERN_CELLS = 25.0  # gaps cluster, so a row's pattern counts as this many cells at most
 
 
