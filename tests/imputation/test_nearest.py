@@ -126,3 +126,25 @@ def test_intervals_cover_random_gaps_and_draws_have_the_stated_spread(method):
 def test_gaps_without_neighbours_are_reported(method):
     with pytest.warns(pm.ProtmissWarning, match="features' means were used"):
         assert values_of([[1.0, np.nan], [np.nan, 3.0]], method)[0, 1] == 1.0
+
+
+def test_knn_over_many_rows_agrees_with_a_full_sort():
+    values = with_gaps(complete_table(2200, 8), 0.3)
+    values[np.argsort(values[:, 0])[:200], 1] = np.nan  # here even the near rows lack a value
+    found, gaps = values_of(values, "knn", gap_cost=0, candidates=None), np.isnan(values)
+    for i, j in np.argwhere(gaps & (gaps.sum(axis=1) < 6)[:, None])[::7]:
+        donors = values[~gaps[:, j] & (~gaps & ~gaps[i]).any(axis=1)]
+        near = np.argsort(np.nanmean((donors - values[i]) ** 2, axis=1))[:10]
+        assert found[i, j] == pytest.approx(donors[near, j].mean())
+
+
+@pytest.mark.parametrize("outlier", [0, 1e4])
+@pytest.mark.filterwarnings("ignore:values reach")
+def test_wide_complete_donors_are_chosen_exactly_however_much_the_product_cancels(outlier):
+    values = complete_table(300, 40)
+    values[-1] += outlier
+    values[np.arange(37), np.arange(37)] = np.nan
+    found, pool = values_of(values, "seq_knn", weights="uniform"), values[37:]
+    for i in range(37):
+        near = np.argsort(np.nansum((pool - values[i]) ** 2, axis=1))[:10]
+        assert found[i, i] == pytest.approx(pool[near, i].mean(), abs=1e-9)

@@ -3,6 +3,7 @@
 pub mod knn;
 pub mod normal;
 pub mod partition;
+mod products;
 pub mod sample_knn;
 pub mod search;
 mod select;

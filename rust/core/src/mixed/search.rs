@@ -4,6 +4,7 @@
 
 use pulp::Arch;
 
+use super::products;
 use super::select::Selector;
 use super::tiles::{ABSENT, Lanes, Metric, TILE, Tiles, vectorised};
 use crate::error::require;
@@ -14,6 +15,9 @@ use crate::{Control, Matrix, Result};
 fn batch_size(tiles: usize, cols: usize) -> usize {
     if (1024..200_000).contains(&(tiles * cols)) { TILE } else { 16 }
 }
+
+/// Over this many tiles or more, a query ranks its nearest donors once for all its gaps.
+const RANK_FROM: usize = 32;
 
 #[derive(Clone, Copy)]
 pub struct Search<'a> {
@@ -40,7 +44,12 @@ pub(super) trait Predictor {
     fn predict(&mut self, sample: usize, neighbours: &[(usize, f64)]) -> f64;
 }
 
-impl Search<'_> {
+impl<'a> Search<'a> {
+    #[inline]
+    fn donor(&self, window: &[usize], slot: usize) -> &'a [f64] {
+        self.donors.row(self.order[window[slot / TILE] * TILE + slot % TILE])
+    }
+
     fn validate(&self) -> Result<()> {
         let (rows, tiles) = (self.donors.rows(), self.donors.rows().div_ceil(TILE));
         require(self.k > 0 && rows > 0 && self.donors.cols() > 0, "the search needs donors and k above 0")?;
@@ -112,6 +121,7 @@ struct Worker<'a, P> {
     /// Distances to the donors that do not cover the query; empty until they are needed.
     partial: Vec<Lanes>,
     gated: Vec<Lanes>,
+    ranked: Vec<usize>,
     slots: Vec<usize>,
     /// For each slot, the last query that met it and its number there.
     met: Vec<(usize, usize)>,
@@ -135,6 +145,7 @@ impl<'a, P: Predictor> Worker<'a, P> {
             distances: vec![ABSENT; batch * window.len()],
             partial: Vec::new(),
             gated: vec![ABSENT; window.len()],
+            ranked: Vec::new(),
             slots: Vec::new(),
             met: vec![(usize::MAX, 0); if complete { 0 } else { window.len() * TILE }],
             fresh: Vec::new(),
@@ -147,8 +158,14 @@ impl<'a, P: Predictor> Worker<'a, P> {
         for (cells, &query) in self.cells.iter_mut().zip(batch) {
             self.tiles.observed_cells(self.search.queries.row(query), cells);
         }
-        let metric = if self.complete { Metric::Covering } else { self.predictor.metric() };
-        self.tiles.measure(self.arch, metric, &self.cells[..batch.len()], self.window, &mut self.distances);
+        let cells = &self.cells[..batch.len()];
+        let rough = self.complete && products::pays(cells, self.tiles.cols());
+        if rough {
+            products::measure(self.arch, self.tiles, cells, self.window, &mut self.distances);
+        } else {
+            let metric = if self.complete { Metric::Covering } else { self.predictor.metric() };
+            self.tiles.measure(self.arch, metric, cells, self.window, &mut self.distances);
+        }
         for (b, &query) in batch.iter().enumerate() {
             control.check()?;
             let place = places[self.search.owners[query]];
@@ -157,13 +174,17 @@ impl<'a, P: Predictor> Worker<'a, P> {
                 self.distances[b * self.window.len() + w].0[lane] = f32::NAN;
             }
             self.predictor.start(self.search.queries.row(query));
-            if self.complete { self.fill_together(b, query) } else { self.fill_gap_by_gap(b, query, own) }
+            if self.complete {
+                self.fill_together(b, query, rough)
+            } else {
+                self.fill_gap_by_gap(b, query, own)
+            }
         }
         Ok(())
     }
 
     fn donor(&self, slot: usize) -> &'a [f64] {
-        self.search.donors.row(self.search.order[self.window[slot / TILE] * TILE + slot % TILE])
+        self.search.donor(self.window, slot)
     }
 
     fn predict(&mut self, sample: usize) {
@@ -171,15 +192,17 @@ impl<'a, P: Predictor> Worker<'a, P> {
         self.filled.push(if none { f64::NAN } else { self.predictor.predict(sample, &self.neighbours) });
     }
 
-    fn fill_together(&mut self, b: usize, query: usize) {
+    fn fill_together(&mut self, b: usize, query: usize, rough: bool) {
         let (row, width) = (self.search.queries.row(query), self.window.len());
         self.slots.clear();
-        self.selector.nearest(
-            self.arch,
-            &self.distances[b * width..][..width],
-            self.search.k,
-            &mut self.slots,
-        );
+        let (distances, k) = (&self.distances[b * width..][..width], self.search.k);
+        if rough {
+            let slack = |distance| products::slack(&self.cells[b], row.len(), distance);
+            let exact = |slot| self.tiles.distance(row, self.search.donor(self.window, slot));
+            self.selector.nearest_exactly(self.arch, distances, k, slack, exact, &mut self.slots);
+        } else {
+            self.selector.nearest(self.arch, distances, k, &mut self.slots);
+        }
         self.fresh.clear();
         for &slot in &self.slots {
             self.fresh.push(self.donor(slot));
@@ -196,10 +219,28 @@ impl<'a, P: Predictor> Worker<'a, P> {
         let (row, width, k) = (self.search.queries.row(query), self.window.len(), self.search.k);
         let mut donors_met = 0;
         self.partial.clear();
+        self.ranked.clear();
+        // The selector is quick only while it is asked for fewer donors than a tile has lanes.
+        let least = (4 * k).min(TILE * 3 / 4);
+        if width >= RANK_FROM && 2 * k <= least && count_gaps(row) > 1 {
+            self.selector.ranked(self.arch, &self.distances[b * width..][..width], least, &mut self.ranked);
+        }
         for sample in (0..row.len()).filter(|&j| row[j].is_nan()) {
             self.slots.clear();
-            gate(self.arch, self.tiles, self.window, sample, &self.distances[b * width..], &mut self.gated);
-            self.selector.nearest(self.arch, &self.gated, k, &mut self.slots);
+            let has_value = |&&slot: &&usize| !self.search.donor(self.window, slot)[sample].is_nan();
+            self.slots.extend(self.ranked.iter().filter(has_value).take(k));
+            if self.slots.len() < k {
+                self.slots.clear();
+                gate(
+                    self.arch,
+                    self.tiles,
+                    self.window,
+                    sample,
+                    &self.distances[b * width..],
+                    &mut self.gated,
+                );
+                self.selector.nearest(self.arch, &self.gated, k, &mut self.slots);
+            }
             if self.slots.len() < k && matches!(self.predictor.metric(), Metric::Covering) {
                 if self.partial.is_empty() {
                     self.measure_partial(b, own);

@@ -18,13 +18,45 @@ impl Selector {
     /// Appends to `slots` the positions of the `k` smallest distances that are not NaN, in no
     /// particular order. Ties go to the earlier position.
     pub fn nearest(&mut self, arch: Arch, distances: &[Lanes], k: usize, slots: &mut Vec<usize>) {
+        let found = self.gather(arch, distances, k, |_| 0.0);
+        self.keep(found, k, slots);
+    }
+
+    /// The same by `exact` distances, where `rough` ones may overstate a near donor's by `slack`.
+    pub fn nearest_exactly(
+        &mut self,
+        arch: Arch,
+        rough: &[Lanes],
+        k: usize,
+        slack: impl Fn(f32) -> f32,
+        exact: impl Fn(usize) -> f32,
+        slots: &mut Vec<usize>,
+    ) {
+        let found = self.gather(arch, rough, k, slack);
+        for key in &mut self.keys[..found] {
+            *key = u64::from(exact(*key as u32 as usize).to_bits()) << 32 | u64::from(*key as u32);
+        }
+        self.keep(found, k, slots);
+    }
+
+    /// Appends the positions of the smallest distances in order: `least` of them or a few more.
+    pub fn ranked(&mut self, arch: Arch, distances: &[Lanes], least: usize, slots: &mut Vec<usize>) {
+        let found = self.gather(arch, distances, least, |_| 0.0);
+        self.keys[..found].sort_unstable();
+        self.keep(found, found, slots);
+    }
+
+    fn gather(&mut self, arch: Arch, distances: &[Lanes], k: usize, slack: impl Fn(f32) -> f32) -> usize {
         self.keys.resize(distances.len() * TILE + 1, 0);
-        let keys = &mut self.keys[..];
-        let mut found = vectorised(
+        vectorised(
             arch,
             #[inline(always)]
-            || candidates(distances, k, keys),
-        );
+            || candidates(distances, k, slack, &mut self.keys),
+        )
+    }
+
+    fn keep(&mut self, mut found: usize, k: usize, slots: &mut Vec<usize>) {
+        let keys = &mut self.keys[..];
         if found > k + FEW / 2 {
             keys[..found].select_nth_unstable(k);
             found = k;
@@ -42,7 +74,7 @@ impl Selector {
 
 /// Fills `keys` with (distance, position) pairs that include the `k` smallest, and counts them.
 #[inline(always)]
-fn candidates(distances: &[Lanes], k: usize, keys: &mut [u64]) -> usize {
+fn candidates(distances: &[Lanes], k: usize, slack: impl Fn(f32) -> f32, keys: &mut [u64]) -> usize {
     // Each lane's least distance, the tile that has it, and the next least. NaN fails every test.
     let (mut least, mut next, mut home) = ([0.0; TILE], [0.0; TILE], [0u32; TILE]);
     for first in (0..TILE).step_by(FEW) {
@@ -74,6 +106,7 @@ fn candidates(distances: &[Lanes], k: usize, keys: &mut [u64]) -> usize {
         level = if (under as usize) < k { trial } else { level };
     }
     let bound = f32::from_bits(((level as u32) << 16 | 0xffff).min(f32::MAX.to_bits()));
+    let bound = (bound + slack(bound)).min(f32::MAX);
     let (mut singles, mut lanes) = (0u64, 0u64);
     for lane in 0..TILE {
         singles |= u64::from(least[lane] <= bound) << lane;

@@ -94,7 +94,13 @@ impl Predictor for Regressions<'_> {
             vectorised(
                 self.arch,
                 #[inline(always)]
-                || self.regress(donors),
+                || {
+                    if self.gather(donors) {
+                        self.regress::<true>(donors.len())
+                    } else {
+                        self.regress::<false>(donors.len())
+                    }
+                },
             );
         }
     }
@@ -109,15 +115,24 @@ impl Predictor for Regressions<'_> {
 }
 
 impl Regressions<'_> {
-    /// Fits the query to several donors, one in each lane.
+    /// Puts each donor's values at the query's cells in a lane, and tells whether none is missing.
     #[inline(always)]
-    fn regress(&mut self, donors: &[&[f64]]) {
+    fn gather(&mut self, donors: &[&[f64]]) -> bool {
+        let lanes: [&[f64]; AT_ONCE] = std::array::from_fn(|l| donors[l.min(donors.len() - 1)]);
         self.gathered.resize(self.cells.len(), [0.0; AT_ONCE]);
-        for (lane, donor) in donors.iter().enumerate() {
-            for (xs, cell) in self.gathered.iter_mut().zip(&self.cells) {
-                xs[lane % AT_ONCE] = donor[cell.0];
+        let mut gaps = false;
+        for (xs, cell) in self.gathered.iter_mut().zip(&self.cells) {
+            for l in 0..AT_ONCE {
+                xs[l] = lanes[l][cell.0];
+                gaps |= xs[l].is_nan();
             }
         }
+        !gaps
+    }
+
+    /// Fits the query to the gathered donors. If they are `WHOLE`, all lanes share their counts.
+    #[inline(always)]
+    fn regress<const WHOLE: bool>(&mut self, donors: usize) {
         let [mut xx, mut xy, mut apart, mut spare, mut all_n, mut all_x, mut all_y] = [[0.0; AT_ONCE]; 7];
         let mut start = 0;
         self.means.clear();
@@ -125,7 +140,8 @@ impl Regressions<'_> {
             let [mut n, mut sum_x, mut sum_y, mut mean_x, mut mean_y] = [[0.0; AT_ONCE]; 5];
             for (xs, cell) in self.gathered[start..end].iter().zip(&self.cells[start..end]) {
                 for l in 0..AT_ONCE {
-                    let (one, x) = if xs[l].is_nan() { (0.0, 0.0) } else { (1.0, xs[l] - self.mean) };
+                    let (one, x) =
+                        if !WHOLE && xs[l].is_nan() { (0.0, 0.0) } else { (1.0, xs[l] - self.mean) };
                     let y = one * cell.1;
                     n[l] += one;
                     sum_x[l] += x;
@@ -157,14 +173,14 @@ impl Regressions<'_> {
             overall[l] = (all_y[l] - slope[l] * all_x[l]) / all_n[l];
         }
         let (first, stride) = (self.fits.len(), self.ends.len() + 3);
-        self.fits.resize(first + donors.len() * stride, 0.0);
+        self.fits.resize(first + donors * stride, 0.0);
         for (l, fit) in (0..AT_ONCE).zip(self.fits[first..].chunks_exact_mut(stride)) {
             (fit[0], fit[1], fit[stride - 1]) = (distance[l], slope[l], overall[l]);
             for (intercept, (x, y)) in fit[2..].iter_mut().zip(&self.means) {
-                *intercept = if x[l].is_nan() { overall[l] } else { y[l] - slope[l] * x[l] };
+                *intercept = if !WHOLE && x[l].is_nan() { overall[l] } else { y[l] - slope[l] * x[l] };
             }
         }
-        for distance in &distance[..donors.len()] {
+        for distance in &distance[..donors] {
             self.weights.push((self.fits[0] - distance).exp());
         }
     }

@@ -2,7 +2,7 @@
 //! precision, so that one query meets 64 donors in registers and skips its own gaps for free.
 //!
 //! These distances only choose neighbours: whatever enters a result is computed again in double
-//! precision. Differences are squared directly, since expanding the square would cancel.
+//! precision. Differences are squared directly here; `products` is quicker for complete donors.
 
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
@@ -11,6 +11,8 @@ use crate::Matrix;
 
 pub const TILE: usize = 64;
 const STRETCH: usize = 48;
+/// How many vectors of sums stay in registers.
+const HELD: usize = 8;
 
 /// One value for each donor of a tile.
 #[derive(Debug, Clone, Copy)]
@@ -64,6 +66,12 @@ impl Scale {
 /// A query's observed cells: the sample, and the scaled value.
 pub type Cells = [(u32, f32)];
 
+/// The samples that are not among `cells`.
+pub fn absent_samples(cells: &Cells, cols: usize) -> Vec<usize> {
+    let mut seen = cells.iter().map(|cell| cell.0 as usize).peekable();
+    (0..cols).filter(|j| seen.next_if_eq(j).is_none()).collect()
+}
+
 /// How donors with gaps are measured against a query.
 #[derive(Debug, Clone, Copy)]
 pub enum Metric {
@@ -109,6 +117,16 @@ impl Tiles {
         self.counts.iter().flat_map(|tile| tile.0).all(|count| count == 0.0 || count == self.cols as f32)
     }
 
+    pub fn cols(&self) -> usize {
+        self.cols
+    }
+
+    /// [`Metric::Covering`] for one complete donor, summed in double precision.
+    pub fn distance(&self, query: &[f64], donor: &[f64]) -> f32 {
+        let gaps = query.iter().zip(donor).map(|(x, y)| (x - y) * self.scale.factor);
+        gaps.fold(0.0, |sum, gap| if gap.is_nan() { sum } else { sum + gap * gap }) as f32
+    }
+
     pub fn observed_cells(&self, row: &[f64], cells: &mut Vec<(u32, f32)>) {
         cells.clear();
         cells.extend((0u32..).zip(row).filter(|(_, x)| !x.is_nan()).map(|(j, &x)| (j, self.scale.apply(x))));
@@ -145,6 +163,9 @@ impl WithSimd for Measure<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
+        if let Metric::Shared { gap_cost } = self.metric {
+            return self.shared(simd, gap_cost);
+        }
         // A stretch of a tile's samples stays in the first cache while all the queries pass.
         let stretches = self.tiles.cols.div_ceil(STRETCH);
         let mut cuts = Vec::with_capacity(self.queries.len() * (stretches + 1));
@@ -155,14 +176,7 @@ impl WithSimd for Measure<'_> {
         }
         let width = self.window.len();
         for (w, &tile) in self.window.iter().enumerate() {
-            let (counts, tile) = (&self.tiles.counts[tile], self.tiles.tile(tile));
-            if let Metric::Shared { gap_cost } = self.metric {
-                let penalty = (gap_cost * self.tiles.scale.factor).powi(2) / self.tiles.cols as f64;
-                for (q, cells) in self.queries.iter().enumerate() {
-                    shared(simd, tile, cells, counts, penalty as f32, &mut self.out[q * width + w]);
-                }
-                continue;
-            }
+            let tile = self.tiles.tile(tile);
             for s in 0..stretches {
                 for (q, cells) in self.queries.iter().enumerate() {
                     let cut = &cuts[q * (stretches + 1) + s..];
@@ -173,9 +187,56 @@ impl WithSimd for Measure<'_> {
     }
 }
 
+impl Measure<'_> {
+    #[inline(always)]
+    fn shared<S: Simd>(self, simd: S, gap_cost: f64) {
+        let (cols, width) = (self.tiles.cols, self.window.len());
+        let (zero, one) = (simd.splat_f32s(0.0), simd.splat_f32s(1.0));
+        let penalty = simd.splat_f32s(((gap_cost * self.tiles.scale.factor).powi(2) / cols as f64) as f32);
+        let gaps: Vec<_> = self.queries.iter().map(|cells| absent_samples(cells, cols)).collect();
+        // A donor's cell y becomes (1, -y), or (0, 0) in a gap: one multiply-add gives x - y, or 0.
+        let mut strip = vec![([zero; HELD], [zero; HELD]); cols];
+        for (w, &tile) in self.window.iter().enumerate() {
+            for (part, sizes) in S::as_simd_f32s(&self.tiles.counts[tile].0).0.chunks_exact(HELD).enumerate()
+            {
+                for ((ones, negated), sample) in strip.iter_mut().zip(self.tiles.tile(tile)) {
+                    let donors = &S::as_simd_f32s(&sample.0).0[part * HELD..][..HELD];
+                    for v in 0..HELD {
+                        let seen = simd.equal_f32s(donors[v], donors[v]);
+                        ones[v] = simd.select_f32s(seen, one, zero);
+                        negated[v] = simd.select_f32s(seen, simd.sub_f32s(zero, donors[v]), zero);
+                    }
+                }
+                for (q, (cells, gaps)) in self.queries.iter().zip(&gaps).enumerate() {
+                    let (mut sums, mut unshared) = ([zero; HELD], [zero; HELD]);
+                    for &(sample, x) in cells {
+                        let (x, (ones, negated)) = (simd.splat_f32s(x), &strip[sample as usize]);
+                        for v in 0..HELD {
+                            let gap = simd.mul_add_e_f32s(x, ones[v], negated[v]);
+                            sums[v] = simd.mul_add_e_f32s(gap, gap, sums[v]);
+                        }
+                    }
+                    for &sample in gaps {
+                        for v in 0..HELD {
+                            unshared[v] = simd.add_f32s(unshared[v], strip[sample].0[v]);
+                        }
+                    }
+                    let size = simd.splat_f32s(cells.len() as f32);
+                    let out =
+                        &mut S::as_mut_simd_f32s(&mut self.out[q * width + w].0).0[part * HELD..][..HELD];
+                    for v in 0..HELD {
+                        let both = simd.sub_f32s(sizes[v], unshared[v]);
+                        let unmatched = simd.add_f32s(unshared[v], simd.sub_f32s(size, both));
+                        out[v] = simd.mul_add_e_f32s(unmatched, penalty, simd.div_f32s(sums[v], both));
+                    }
+                }
+            }
+        }
+    }
+}
+
 #[inline(always)]
 fn covering<S: Simd>(simd: S, tile: &[Lanes], cells: &Cells, resume: bool, out: &mut Lanes) {
-    const HELD: usize = 8;
     for (part, out) in S::as_mut_simd_f32s(&mut out.0).0.chunks_exact_mut(HELD).enumerate() {
         let mut sums = [simd.splat_f32s(0.0); HELD];
         if resume {
@@ -190,32 +251,6 @@ fn covering<S: Simd>(simd: S, tile: &[Lanes], cells: &Cells, resume: bool, out: 
             }
         }
         out.copy_from_slice(&sums);
-    }
-}
-
-#[inline(always)]
-fn shared<S: Simd>(simd: S, tile: &[Lanes], cells: &Cells, sizes: &Lanes, penalty: f32, out: &mut Lanes) {
-    const HELD: usize = 4;
-    let (zero, one) = (simd.splat_f32s(0.0), simd.splat_f32s(1.0));
-    for (part, out) in S::as_mut_simd_f32s(&mut out.0).0.chunks_exact_mut(HELD).enumerate() {
-        let (mut sums, mut counts) = ([zero; HELD], [zero; HELD]);
-        for &(sample, x) in cells {
-            let x = simd.splat_f32s(x);
-            let donors = &S::as_simd_f32s(&tile[sample as usize].0).0[part * HELD..][..HELD];
-            for v in 0..HELD {
-                let seen = simd.equal_f32s(donors[v], donors[v]);
-                let gap = simd.select_f32s(seen, simd.sub_f32s(x, donors[v]), zero);
-                sums[v] = simd.mul_add_e_f32s(gap, gap, sums[v]);
-                counts[v] = simd.add_f32s(counts[v], simd.select_f32s(seen, one, zero));
-            }
-        }
-        let sizes = &S::as_simd_f32s(&sizes.0).0[part * HELD..][..HELD];
-        for v in 0..HELD {
-            let both = simd.add_f32s(sizes[v], simd.splat_f32s(cells.len() as f32));
-            let unmatched = simd.sub_f32s(both, simd.add_f32s(counts[v], counts[v]));
-            out[v] =
-                simd.mul_add_e_f32s(unmatched, simd.splat_f32s(penalty), simd.div_f32s(sums[v], counts[v]));
-        }
     }
 }
 
