@@ -10,13 +10,14 @@ from protmiss import runtime
 from protmiss._native import selection as native
 from protmiss.dataset import Dataset, Floats, Ints
 from protmiss.selection import dips, siblings
+from protmiss.selection.components import FULL_SAMPLES
 from protmiss.selection.curves import Curves
 from protmiss.selection.memo import once_per_dataset
 from protmiss.selection.mixture import Change, Plan, Rows, Table, fit_mixture
 from protmiss.selection.model import fit_loss
 from protmiss.selection.survey import Census, conditions_of
 
-_FIT_ROWS = (2500, 4000)
+_FIT_ROWS = (1500, 4000)
 _FIT_CELLS = 50_000
 
 # A row absent from a condition bounds its change on one side only. Left to such rows, EM widens the
@@ -29,6 +30,8 @@ _FINAL = Plan(
 _RANDOM = replace(_FINAL, levels=3, variances=4)
 # The first fill of siblings may be bold, since they are averaged and then weighed against the data.
 _FIRST = Plan(1, 3, [Change(1.0, 0.05), Change(3.0, 0.02)], steps=6)
+# In a cohort, a row's own values say enough for a rough first fill.
+_FIRST_WIDE = Plan(1, 1, [Change(3.0, 0.02)], steps=2)
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,7 @@ def _posterior(data: Dataset, curves: Curves | None) -> GapPosterior:
     table = Table(data.array, conditions, curves, np.zeros(n, dtype=np.int64))
     proteins = data.proteins()
     if proteins is not None and len(proteins[1]) < n:
-        first = solve(table, sample, _FIRST)
+        first = solve(table, sample, _FIRST if p <= FULL_SAMPLES else _FIRST_WIDE)
         expected = siblings.sibling_profiles(
             data.array, first.mean, first.sd, proteins[0], conditions, sample
         )
