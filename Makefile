@@ -11,7 +11,7 @@ demo: $(VENV)/.built
 	$(BIN)/protmiss demo --out demo-results
 
 test: lint
-	cargo test --locked --profile quick -p protmiss-core
+	cargo test --locked -p protmiss-core
 	$(BIN)/pytest -q
 
 lint: $(VENV)/.dev $(VENV)/.built
