@@ -12,7 +12,7 @@ demo: $(VENV)/.built
 
 test: lint
 	cargo test --locked -p protmiss-core
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
 
 lint: $(VENV)/.dev $(VENV)/.built
 	$(BIN)/ruff check .
