@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from scipy import special
 from protmiss import options, runtime
 from protmiss.dataset import Floats
 from protmiss.inference.contract import Estimates, Outcome, Problem
-from protmiss.linear import Residuals, RowFits, fit_prior, fit_rows
+from protmiss.linear import Residuals, RowFits, critical_t, fit_prior, fit_rows
 
 
 def moderated_t(problem: Problem, *, trend: bool = True, robust: bool = False) -> Outcome:
@@ -83,10 +85,7 @@ def judge(problem: Problem, estimate: Floats, error: Residuals, rank: Floats) ->
     se, size, least = np.sqrt(variance), np.abs(estimate), problem.min_log2fc
     near = _in_blocks(special.stdtr, df, (least - size) / se)
     far = _in_blocks(special.stdtr, df, -(least + size) / se) if least else near  # McCarthy and Smyth 2009
-    levels, which = np.unique(df, return_inverse=True)
-    margin = (
-        se * _in_blocks(special.stdtrit, levels, np.full(len(levels), (1 + problem.confidence) / 2))[which]
-    )
+    margin = se * _in_blocks(partial(critical_t, confidence=problem.confidence), df)
     statistic = np.sign(estimate) * np.maximum(size - least, 0.0) / se
     return Estimates(near + far, statistic, df, estimate, se, estimate - margin, estimate + margin, statuses)
 
@@ -95,7 +94,7 @@ def _test(problem: Problem, fits: RowFits, strata: list[Residuals], test: int) -
     return judge(problem, fits.estimate[:, test], error_variance(fits, strata, test), fits.rank)
 
 
-def _in_blocks(function: np.ufunc, *columns: Floats) -> Floats:
+def _in_blocks(function: Callable[..., Floats], *columns: Floats) -> Floats:
     def block(rows: slice) -> Floats:
         return function(*(column[rows] for column in columns))
 

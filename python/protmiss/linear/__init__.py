@@ -4,6 +4,7 @@ from protmiss.linear.design import Contrast, Design, average_columns, combine, i
 from protmiss.linear.fit import Residuals, RowFits, fit_rows
 from protmiss.linear.prior import VariancePrior, fit_prior
 from protmiss.linear.resolve import require_freedom, resolve_design
+from protmiss.linear.student import critical_t
 
 __all__ = [
     "Contrast",
@@ -13,6 +14,7 @@ __all__ = [
     "VariancePrior",
     "average_columns",
     "combine",
+    "critical_t",
     "fit_prior",
     "fit_rows",
     "indicators",

@@ -11,12 +11,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from protmiss import runtime
 from protmiss._native import selection as native
 from protmiss.dataset import Bools, Floats, Ints
-from protmiss.linear import Design, Residuals
+from protmiss.linear import Design, Residuals, critical_t
 from protmiss.selection.curves import Curves
 
 _MOST_DF = 1e6
@@ -82,8 +81,7 @@ def profile_rows(
     rank = len(contrasts) if design.joint else 1
     df = np.minimum(residuals.df, _MOST_DF)
     power = np.maximum(df + rank / 2 - 1, df / 2)
-    levels, which = np.unique(df, return_inverse=True)
-    critical = special.stdtrit(levels, (1 + confidence) / 2)[which]
+    critical = critical_t(df, confidence)
     cut = (power * np.log1p(critical**2 / df))[:, None]
     # Absence is one discrete outcome, and could as well have fallen on any other side. The chi-square
     # tail allows for neither, so the ratio is cut by as much as multiplies its p-value by the sides.

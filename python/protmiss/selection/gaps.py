@@ -29,7 +29,7 @@ _FINAL = Plan(
 # Without detection terms a component is cheap, so there can be more.
 _RANDOM = replace(_FINAL, levels=3, variances=4)
 # The first fill of siblings may be bold, since they are averaged and then weighed against the data.
-_FIRST = Plan(1, 3, [Change(1.0, 0.05), Change(3.0, 0.02)], steps=6)
+_FIRST = Plan(1, 2, [Change(1.0, 0.05), Change(3.0, 0.02)], steps=5)
 # In a cohort, a row's own values say enough for a rough first fill.
 _FIRST_WIDE = Plan(1, 1, [Change(3.0, 0.02)], steps=2)
 
@@ -65,7 +65,7 @@ def _posterior(data: Dataset, curves: Curves | None) -> GapPosterior:
     sample = census.representatives(most)
     chance = 0.0 if curves is None else dips.dip_chance(data.array[sample], conditions)
 
-    def solve(table: Table, sample: Ints, plan: Plan) -> GapPosterior:
+    def solve(table: Table, sample: Ints, plan: Plan, chance: float = 0.0) -> GapPosterior:
         mixture = fit_mixture(table.take(sample), int(table.classes.max()) + 1, plan)
         rows = replace(mixture.rows(table), dips=(chance, dips.DEPTH, dips.SPREAD))
         mean, sd, p_random = native.mixture_posterior(rows, runtime.job("Imputing"))
@@ -84,4 +84,4 @@ def _posterior(data: Dataset, curves: Curves | None) -> GapPosterior:
     present = census.counts.all(axis=1)
     if curves is not None and present.mean() >= 0.25:
         sample = replace(census, mean=np.where(present, census.mean, np.nan)).representatives(most)
-    return solve(table, sample, _RANDOM if curves is None else _FINAL)
+    return solve(table, sample, _RANDOM if curves is None else _FINAL, chance)
