@@ -13,29 +13,37 @@ def afresh(verb, data, *args, **options):
     return seconds(lambda: verb(data.derive(), *args, **options))
 
 
-@benchmark
-def limpa():
+def ionstar():
+    """The table, and the same as R matrices."""
     folder = shared("data", "truth", "ionstar_ecoli_human")
     data = pm.normalize(pm.read(folder / "matrix.tsv.gz", design=folder / "design.tsv"))
     data = pm.filter_features(data, min_observed=1)
     data = data.derive(rows=np.argsort(data.proteins()[0], kind="stable"))
-    inputs = {
-        "y": data.array,
-        "protein": data.proteins()[0][:, None],
-        "group": data.codes("condition")[:, None],
-    }
-    names = "rownames(y) <- seq_len(nrow(y))"
-    peer = r_seconds(["limpa"], "dpcImpute(y, dpc = dpcCN(y), verbose = FALSE)", setup=names, **inputs)
-    yield Row(
-        "`impute`, IonStar (30,607 x 20)", afresh(pm.impute, data), "limpa `dpcCN` + `dpcImpute`", peer, 50
-    )
+    protein, group = data.proteins()[0], data.codes("condition")
+    return data, {"y": data.array, "protein": protein[:, None], "group": group[:, None]}
+
+
+_NAMES = "rownames(y) <- seq_len(nrow(y))"
+
+
+@benchmark
+def limpa_impute():
+    data, inputs = ionstar()
+    ours = afresh(pm.impute, data)
+    peer = r_seconds(["limpa"], "dpcImpute(y, dpc = dpcCN(y), verbose = FALSE)", setup=_NAMES, **inputs)
+    yield Row("`impute`, IonStar (30,607 x 20)", ours, "limpa `dpcCN` + `dpcImpute`", peer, 50)
+
+
+@benchmark
+def limpa_proteins():
+    data, inputs = ionstar()
+    first, *others = data.conditions
+    ours = afresh(pm.compare, data, [(other, first) for other in others], level="protein")
     code = """
         proteins <- dpcQuant(y, as.character(protein), dpc = curve, verbose = FALSE)
         eBayes(dpcDE(proteins, model.matrix(~ factor(group)), plot = FALSE))
     """
-    peer = r_seconds(["limpa"], code, setup=f"{names}; curve <- dpcCN(y)", **inputs)
-    first, *others = data.conditions
-    ours = afresh(pm.compare, data, [(other, first) for other in others], level="protein")
+    peer = r_seconds(["limpa"], code, setup=f"{_NAMES}; curve <- dpcCN(y)", **inputs)
     yield Row("`compare`, proteins of IonStar, four contrasts", ours, "limpa `dpcQuant` + `dpcDE`", peer, 50)
 
 
