@@ -127,8 +127,14 @@ mod tests {
         let weights = Weights::new(&[60, 70, 80, 90]);
         let (exact, rough) = (Law::new(&weights, 150), Law::ChiSquare { peak: weights.peak(150) });
         assert!(matches!(exact, Law::Listed(_)));
-        for table in [[25, 35, 45, 45], [20, 40, 45, 45], [18, 30, 47, 55]] {
-            assert!((exact.log_p(&weights, &table) - rough.log_p(&weights, &table)).abs() < 0.06);
+        // Log p-values from summing over every table, and from SciPy's incomplete gamma function.
+        for (table, enumerated, chi_square) in [
+            ([25, 35, 45, 45], -0.906_659_249, -0.892_052_280),
+            ([20, 40, 45, 45], -3.704_892_390, -3.680_625_592),
+            ([18, 30, 47, 55], -7.779_943_212, -7.718_670_961),
+        ] {
+            assert!((exact.log_p(&weights, &table) - enumerated).abs() < 1e-6);
+            assert!((rough.log_p(&weights, &table) - chi_square).abs() < 1e-6);
         }
     }
 }
