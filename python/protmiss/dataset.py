@@ -140,13 +140,14 @@ class Dataset:
         """
         if "protein" not in self._features:
             return None
-        names = self._features["protein"].astype(object).to_numpy(copy=True)
-        blank = _blank(self._features["protein"])
+        names = self._features["protein"].to_numpy(dtype=object)
+        codes, levels = pd.factorize(names)
+        blank = np.append(_blank(pd.Series(levels, dtype=object)), True)[codes]  # a missing name has code -1
         if blank.any():
-            taken = set(map(str, names[~blank]))
+            names, taken = names.copy(), set(map(str, names[~blank]))
             ids = map(str, self._index[blank])
             names[blank] = [f"{name} (no protein)" if name in taken else name for name in ids]
-        codes, levels = pd.factorize(names)
+            codes, levels = pd.factorize(names)
         return codes.astype(np.int64), pd.Index(list(levels), name="protein", tupleize_cols=False)
 
     def frame(self, array: NDArray[Any]) -> pd.DataFrame:

@@ -22,7 +22,8 @@ _BLOCK_CELLS = 2**16
 def members(codes: Ints) -> list[list[int]]:
     """The positions that hold each code."""
     order = np.argsort(codes, kind="stable")
-    return [part.tolist() for part in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)]
+    ends, positions = (np.flatnonzero(np.diff(codes[order])) + 1).tolist(), order.tolist()
+    return [positions[a:b] for a, b in zip([0, *ends], [*ends, len(positions)], strict=True)]
 
 
 def block_rows(values: Floats) -> int:

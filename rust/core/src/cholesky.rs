@@ -1,6 +1,8 @@
 //! Cholesky algebra on the small row-major systems that kernels solve once per row, in the
 //! caller's buffers. Large dense algebra stays with NumPy.
 
+use crate::vector::dot;
+
 /// Overwrites the lower triangle of the `n` x `n` matrix `a` with L, where `a` = L L'.
 /// Returns false, leaving `a` spoilt, if it is not positive definite. Nothing is regularised.
 #[must_use]
@@ -57,11 +59,6 @@ pub fn invert(l: &[f64], n: usize, inverse: &mut [f64]) {
 /// The log determinant of L L'.
 pub fn log_determinant(l: &[f64], n: usize) -> f64 {
     2.0 * (0..n).map(|i| l[i * n + i].ln()).sum::<f64>()
-}
-
-#[inline]
-pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 #[cfg(test)]

@@ -8,13 +8,11 @@ pub mod control;
 pub mod error;
 pub mod matrix;
 pub mod rng;
-
-pub mod inference;
-
-pub mod mixed;
+mod vector;
 
 pub mod catalogue;
-
+pub mod inference;
+pub mod mixed;
 pub mod selection;
 
 pub use control::Control;

@@ -1,6 +1,7 @@
 //! Non-negative least squares by the active-set method of Lawson and Hanson, on normal equations.
 
 use crate::error::{Result, require};
+use crate::vector::dot;
 use crate::{Control, Matrix, cholesky};
 
 /// Buffers that one worker reuses from problem to problem.
@@ -23,7 +24,7 @@ impl Solver {
         for _ in 0..10 * k {
             let (mut steepest, mut entering) = (0.0, None);
             for j in (0..k).filter(|&j| self.solution[j] == 0.0) {
-                let slope = products[j] - cholesky::dot(&gram[j * k..][..k], &self.solution);
+                let slope = products[j] - dot(&gram[j * k..][..k], &self.solution);
                 if slope > 1e-11 * products[j].abs() && slope * slope > steepest * gram[j * k + j] {
                     (steepest, entering) = (slope * slope / gram[j * k + j], Some(j));
                 }

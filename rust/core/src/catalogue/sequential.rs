@@ -5,6 +5,7 @@
 //! a new row changes by one outer product (Sherman-Morrison), so nothing is inverted again.
 
 use crate::error::{Result, require};
+use crate::vector::dot;
 use crate::{Control, Matrix, cholesky};
 
 /// The rows that are complete so far.
@@ -50,7 +51,7 @@ pub fn fill(rows: Matrix, mut summary: Summary, control: &Control) -> Result<Vec
             centred[j] = shift;
             add(&mut image, shift, &precision[j * p..][..p]);
         }
-        let shrink = -1.0 / ((*count + 1.0) / *count + cholesky::dot(&centred, &image));
+        let shrink = -1.0 / ((*count + 1.0) / *count + dot(&centred, &image));
         for j in 0..p {
             add(&mut precision[j * p..][..p], shrink * image[j], &image);
         }

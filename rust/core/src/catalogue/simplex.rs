@@ -9,7 +9,8 @@ use rayon::prelude::*;
 
 use super::nnls::Solver;
 use crate::error::{Result, require};
-use crate::{Control, Matrix, cholesky};
+use crate::vector::dot;
+use crate::{Control, Matrix};
 
 /// The corners for each size from 1 to `most`, given the points' inner products.
 pub fn corners(gram: Matrix, most: usize, control: &Control) -> Result<Vec<Vec<usize>>> {
@@ -70,7 +71,7 @@ fn error_of(gram: Matrix, set: &[usize], bound: f64) -> f64 {
     for point in (0..gram.rows()).filter(|point| !set.contains(point)) {
         products.clear();
         products.extend(set.iter().map(|&j| gram.at(point, j)));
-        let explained = cholesky::dot(solver.solve(&system, &products), &products);
+        let explained = dot(solver.solve(&system, &products), &products);
         error += (gram.at(point, point) - explained).max(0.0);
         if error > bound {
             break;

@@ -6,8 +6,8 @@
 //! factor skips those, and a contrast that leans on one has no estimate. Rows are centred first, so
 //! the constant must lie in the model and contrasts must ignore it.
 
-use crate::cholesky::dot;
 use crate::error::{Result, require};
+use crate::vector::dot;
 use crate::{Control, Matrix};
 
 /// A column is redundant if this share or less of its sum of squares is new.

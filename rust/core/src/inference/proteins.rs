@@ -1,7 +1,7 @@
 //! A protein's log2 abundance in each sample, from the rows of its peptides.
 
-use crate::cholesky::dot;
 use crate::error::{Result, require};
+use crate::vector::dot;
 use crate::{Control, Matrix};
 
 /// Up to this many values, an insertion sort without branches beats selection.

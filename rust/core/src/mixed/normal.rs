@@ -155,7 +155,7 @@ fn dot<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
     for (&a, &b) in a.iter().zip(b) {
         sum = simd.mul_add_e_f64s(a, b, sum);
     }
-    simd.reduce_sum_f64s(sum) + cholesky::dot(a_rest, b_rest)
+    simd.reduce_sum_f64s(sum) + crate::vector::dot(a_rest, b_rest)
 }
 
 /// Inverts a positive definite matrix in place by Gauss-Jordan steps, which work on whole rows

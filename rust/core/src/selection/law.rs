@@ -1,8 +1,8 @@
 //! One component of the mixture over rows, and its law for a row's gaps given the rest of the row.
 
-use super::vector::{add_outer_quads, add_scaled, combine_rows, dot, zeros};
 use crate::cholesky;
 use crate::error::{Result, require};
+use crate::vector::{add_outer_quads, add_scaled, combine_rows, dot, zeros};
 
 /// A scatter matrix over the samples, prepared for conditioning.
 enum Scatter<'a> {

@@ -7,7 +7,7 @@
 //! first, so their cost is linear in the number of subjects.
 
 use super::Loss;
-use super::vector::{add_outer, add_scaled, dot, zeros};
+use crate::vector::{add_outer, add_scaled, dot, zeros};
 use crate::{Matrix, cholesky};
 
 /// The standard deviation, in log2 units, of the prior on the level of an absent condition.

@@ -6,8 +6,8 @@
 //! integrands once the step is near their width, wherever the nodes fall.
 
 use super::Loss;
-use super::vector::{Quad, add_scaled, dot, normalise, quad, zeros};
 use crate::error::{Result, require};
+use crate::vector::{Quad, add_scaled, dot, normalise, quad, zeros};
 use crate::{Control, Matrix};
 
 const MEAN_ERROR: [(f64, f64); 3] = [(-1.0, 1.0 / 6.0), (0.0, 4.0 / 6.0), (1.0, 1.0 / 6.0)];

@@ -13,8 +13,8 @@ use super::Loss;
 use super::detection::Dips;
 use super::law::{Conditioned, Gaussian, Law};
 use super::propagation::{Pattern, Propagation};
-use super::vector::{add_outer, add_scaled, dot, normalise, zeros};
 use crate::error::{Result, require};
+use crate::vector::{add_outer, add_scaled, dot, normalise, zeros};
 use crate::{Control, Matrix, rng};
 
 /// A component whose log weight is this far under the best is left out.

@@ -12,6 +12,5 @@ pub mod normal;
 pub mod profile;
 pub mod propagation;
 pub mod protein;
-mod vector;
 
 pub use detection::Loss;

@@ -4,8 +4,8 @@
 //! badly, so both the test and the ends of the interval come from fits with the contrast held.
 
 use super::likelihood::{FINE, Held, Model, Point, Row, Solver};
-use super::vector::dot;
 use crate::error::{Result, require};
+use crate::vector::dot;
 use crate::{Control, Matrix};
 
 /// The columns of a test's result.

@@ -4,7 +4,7 @@
 use super::Loss;
 use super::detection::{Dips, Term};
 use super::law::Gaussian;
-use super::vector::{add_outer_quads, add_scaled, combine_rows, dot, zeros};
+use crate::vector::{add_outer_quads, add_scaled, combine_rows, dot, zeros};
 
 const SWEEPS: usize = 2;
 /// A value this many widths above the limit says nothing about the offset.

@@ -1,5 +1,6 @@
 //! Loops shaped for the compiler to vectorise. Their sums have the same order at any vector width.
 
+/// Over the length of `a`; `b` may be longer.
 #[inline(always)]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b[..a.len()].as_chunks::<4>());
