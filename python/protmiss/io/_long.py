@@ -19,7 +19,7 @@ from protmiss.io import _rows
 from protmiss.io._layout import Layout
 from protmiss.io._matching import short_names
 from protmiss.io._matrix import Matrix
-from protmiss.io._rows import Screen
+from protmiss.io._screen import Screen, nothing_left
 from protmiss.io._sheets import check_pairing
 from protmiss.io._table import Table
 
@@ -80,7 +80,7 @@ def read_long(table: Table, layout: Layout, screen: Screen) -> Matrix:
         limits.check("cells", len(features.names) * len(runs.names), "the table")
         cells.append(_fresh(row, column[stays], piece.numbers[stays, 0]))
     if not len(features.names):
-        raise _rows.nothing_left(screen.dropped)
+        raise nothing_left(screen.dropped)
     frame = _rows.feature_frame(layout, feature_notes)
     described = pa.concat_tables(run_notes).to_pandas(use_threads=False).astype(object)
     described["sample"] = short_names(list(described["name"]))

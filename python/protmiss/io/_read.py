@@ -17,8 +17,8 @@ from protmiss.io._matrix import Matrix, to_dataset
 from protmiss.io._mztab import is_mztab, open_mztab
 from protmiss.io._open import open_table
 from protmiss.io._plain import plain_layout
-from protmiss.io._rows import KINDS, Screen, nothing_left
 from protmiss.io._scale import SCALES
+from protmiss.io._screen import KINDS, Screen, nothing_left
 from protmiss.io._sheets import Sheet, load_sheet
 from protmiss.io._source import Source, about, locate, sha256
 from protmiss.io._staging import PathLike

@@ -10,7 +10,7 @@ from protmiss import limits
 from protmiss.io import _rows
 from protmiss.io._layout import Layout
 from protmiss.io._matrix import Matrix
-from protmiss.io._rows import Screen
+from protmiss.io._screen import Screen, nothing_left
 from protmiss.io._table import Table, plain_name
 
 _TOTALS = ("total", "sum", "grandtotal")
@@ -29,7 +29,7 @@ def read_wide(table: Table, layout: Layout, screen: Screen) -> Matrix:
         array.resize((start + len(parts[-1]), width), refcheck=False)  # grows in place where it can
         array[start:] = piece.numbers if stays.all() else piece.numbers[stays]
     if not len(array):
-        raise _rows.nothing_left(screen.dropped)
+        raise nothing_left(screen.dropped)
     notes = pa.concat_tables(parts)
     if layout.turned:
         features = pd.DataFrame(index=_rows.distinct([names[0] for names in layout.values.values()]))

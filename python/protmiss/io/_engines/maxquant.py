@@ -1,0 +1,54 @@
+"""MaxQuant's evidence, site, peptide and protein tables."""
+
+from dataclasses import replace
+
+from protmiss.io._engines.description import Engine
+
+_PEPTIDES = Engine(
+    "MaxQuant",
+    "peptide",
+    markers=("Leading razor protein|Proteins", "Leading razor protein|Unique (Groups)|Protein group IDs"),
+    ids=("Sequence",),
+    extra_ids=("Modifications",),
+    quantities=("Reporter intensity corrected {}", "Intensity {}", "LFQ intensity {}"),
+    not_samples=r"peptides|.*___\d",
+    protein="Leading razor protein|Proteins",
+    notes={"gene": "Gene names", "description": "Protein names"},
+)
+MAXQUANT = (
+    replace(
+        _PEPTIDES,
+        level="precursor",
+        markers=(),
+        ids=("Modified sequence", "Charge"),
+        extra_ids=(),
+        quantities=("Intensity",),
+        run="Raw file",
+        run_notes={"alias": "Experiment", "pool": "Experiment", "fraction": "Fraction"},
+        repeats="sum",
+    ),
+    replace(
+        _PEPTIDES,
+        level="site",
+        markers=("Localization prob",),
+        ids=("Protein", "Position"),
+        extra_ids=(),
+        protein="",
+    ),
+    _PEPTIDES,
+    replace(
+        _PEPTIDES,
+        level="protein",
+        markers=(),
+        ids=("Protein IDs|Majority protein IDs",),
+        extra_ids=(),
+        quantities=(
+            "Reporter intensity corrected {}",
+            "LFQ intensity {}",
+            "Intensity {}",
+            "iBAQ {}",
+            "Top3 {}",
+        ),
+        protein="",
+    ),
+)

@@ -1,0 +1,30 @@
+"""What can be assumed of a table that no known engine wrote."""
+
+from protmiss.io._engines.description import Engine
+
+PLAIN = Engine(
+    "generic",
+    "feature",
+    markers=(),
+    ids=(),
+    quantities=(
+        "LFQ intensity {}",
+        "{} LFQ intensity",
+        "{} MaxLFQ Intensity",
+        "MaxLFQ {}",
+        "{} MaxLFQ",
+        "LFQ {}",
+        "{} LFQ",
+        "Intensity {}",
+        "{} Intensity",
+        "Abundance {}",
+        "{} Abundance",
+        "Area {}",
+        "{} Area",
+        "iBAQ {}",
+        "{} iBAQ",
+    ),
+    not_samples=r"(?i)peptides|total|sum|mean|average|median|ratio\b.*",
+    run_notes={"condition": "condition|group", "subject": "subject", "batch": "batch"},
+    repeats="error",
+)

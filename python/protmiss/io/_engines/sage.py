@@ -1,0 +1,15 @@
+"""Sage's label-free quantities: wide as text, and long as Parquet."""
+
+from protmiss.io._engines.description import Engine
+
+_WIDE = Engine(
+    "Sage",
+    "peptide",
+    markers=("proteins", "q_value", "spectral_angle"),
+    ids=("peptide",),
+    extra_ids=("charge",),
+    quantities=("{}",),
+    protein="proteins",
+    q_values=("q_value",),
+)
+SAGE = (_WIDE,)

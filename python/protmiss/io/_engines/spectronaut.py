@@ -1,0 +1,79 @@
+"""Spectronaut's reports, whose columns the user chooses. Each comes long or as a pivot."""
+
+from dataclasses import replace
+
+from protmiss.io._engines.description import Engine, Flag
+
+_PRECURSORS = Engine(
+    "Spectronaut",
+    "precursor",
+    markers=(),
+    ids=("EG.PrecursorId",),
+    quantities=(
+        "FG.Quantity",
+        "EG.TotalQuantity (Settings)",
+        "EG.TargetQuantity (Settings)",
+        "FG.MS2Quantity",
+        "FG.MS2RawQuantity",
+        "FG.MS1Quantity",
+        "FG.MS1RawQuantity",
+    ),
+    protein="PG.ProteinGroups|PG.ProteinAccessions",
+    notes={"gene": "PG.Genes", "description": "PG.ProteinDescriptions"},
+    run="R.FileName|R.Raw File Name|R.Label",
+    run_notes={
+        "alias": "R.Label",
+        "condition": "R.Condition",
+        "pool": "R.Replicate",
+        "fraction": "R.Fraction",
+    },
+    flags=(Flag("imputed by the search engine", "flagged", "EG.IsImputed"),),
+    q_values=("EG.Qvalue", "PG.Qvalue"),
+    floor=1.0,
+)
+_PRECURSOR_IDS = (
+    ("EG.PrecursorId",),
+    ("EG.ModifiedSequence|EG.ModifiedPeptide|FG.LabeledSequence", "FG.Charge"),
+    ("FG.Id",),
+)
+_LONG = (
+    *(replace(_PRECURSORS, ids=ids) for ids in _PRECURSOR_IDS),
+    replace(
+        _PRECURSORS,
+        level="peptide",
+        ids=("PEP.GroupingKey|PEP.StrippedSequence",),
+        quantities=("PEP.Quantity", "PEP.MS2Quantity", "PEP.MS1Quantity"),
+    ),
+    *(
+        replace(
+            _PRECURSORS,
+            level="fragment",
+            ids=(*ids, "F.FrgIon"),
+            extra_ids=("F.Charge", "F.FrgLossType"),
+            quantities=("F.NormalizedPeakArea", "F.PeakArea"),
+            flags=(
+                *_PRECURSORS.flags,
+                Flag("excluded from quantification", "flagged", "F.ExcludedFromQuantification"),
+            ),
+        )
+        for ids in _PRECURSOR_IDS
+    ),
+    replace(
+        _PRECURSORS,
+        level="protein",
+        ids=(_PRECURSORS.protein,),
+        quantities=("PG.Quantity", "PG.MS2Quantity", "PG.MS1Quantity", "PG.IBAQ"),
+        protein="",
+    ),
+)
+_PIVOT = tuple(
+    replace(
+        engine,
+        quantities=tuple(f"{{}} {name}" for name in engine.quantities),
+        run=None,
+        run_notes={},
+        repeats="copy",
+    )
+    for engine in _LONG
+)
+SPECTRONAUT = (*_LONG, *_PIVOT)
