@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from protmiss.cli import _flags as flags
-from protmiss.cli._files import load, session, step_keywords
+from protmiss.cli._files import load, step_keywords, threads_and_outputs
 from protmiss.cli._terminal import conclude, say
 from protmiss.errors import InputError
 
@@ -40,7 +40,7 @@ def benchmark(table: str, out: str | None, plot: str | None, **given: Any) -> No
 
     names = [name.strip() for names in given["methods"] for name in names.split(",")]
     sweep = flags.assigned(given["sweep"], "--sweep", lambda text: [*map(flags.parsed, text.split(","))])
-    with session(table, given) as outputs:
+    with threads_and_outputs(table, given) as outputs:
         ranking, picture = outputs.table(out, "benchmark.tsv"), outputs.file(plot, "benchmark.png")
         if picture and picture.suffix.lower() not in _PICTURES:
             raise InputError(f"cannot tell the format of {plot!r}; end it in {', '.join(_PICTURES)}")

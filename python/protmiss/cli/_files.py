@@ -66,8 +66,8 @@ class Outputs:
 
 
 @contextmanager
-def session(table: str, given: Mapping[str, Any]) -> Iterator[Outputs]:
-    """The threads, progress bar and outputs of a command."""
+def threads_and_outputs(table: str, given: Mapping[str, Any]) -> Iterator[Outputs]:
+    """Set the threads and progress bar of a command, and hold its outputs back until it succeeds."""
     from protmiss import runtime
 
     with ExitStack() as stack:

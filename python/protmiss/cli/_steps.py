@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from protmiss.cli import _flags as flags
-from protmiss.cli._files import load, session, step_keywords
+from protmiss.cli._files import load, step_keywords, threads_and_outputs
 from protmiss.cli._terminal import conclude
 from protmiss.errors import InputError, warn
 
@@ -32,7 +32,7 @@ def diagnose(table: str, out: str | None, p_mcar: str | None, **given: Any) -> N
     """Estimate each sample's share of gaps that are missing completely at random (MCAR)."""
     import protmiss as pm
 
-    with session(table, given) as outputs:
+    with threads_and_outputs(table, given) as outputs:
         samples, gaps = outputs.table(out, "diagnosis.tsv"), outputs.table(p_mcar, "p_mcar.tsv")
         diagnosis = pm.diagnose(load(table, given), **step_keywords(given, "diagnose"))
         if samples:
@@ -60,7 +60,7 @@ def impute(table: str, out: str | None, mask: str | None, sd: str | None, **give
 
     if out is None and given["save_draws"] is None:
         raise InputError("there is nowhere to write the result; name a file with --out or --save-draws")
-    with session(table, given) as outputs:
+    with threads_and_outputs(table, given) as outputs:
         values = outputs.table(out, "imputed.tsv")
         where, spread = outputs.table(mask, "imputed_mask.tsv"), outputs.table(sd, "imputed_sd.tsv")
         draws = outputs.file(given["save_draws"], "draws.zip")
@@ -102,7 +102,7 @@ def compare(table: str, out: str, alpha: float | None, **given: Any) -> None:
 
     alpha = options.number("--alpha", 0.05 if alpha is None else alpha, 0, 1, strict=True)
     keywords = step_keywords(given, "compare")
-    with session(table, given) as outputs:
+    with threads_and_outputs(table, given) as outputs:
         place = outputs.table(out, "results.tsv")
         assert place is not None
         source = _stored_draws(table, given) or _table_to_test(table, given, keywords)
