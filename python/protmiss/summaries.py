@@ -100,6 +100,13 @@ class Additive:
 
 def completed(values: Floats, gap_values: Floats) -> Floats:
     """A copy of `values` with its gaps filled, in row-major order."""
-    array = values.copy()
-    array.ravel()[np.flatnonzero(np.isnan(array))] = gap_values
+    array, done = np.empty(values.shape), 0
+    step = max(1, _CELLS_AT_ONCE // max(1, values.shape[1]))
+    for start in range(0, len(values), step):  # in one step, a large table would hold up Ctrl-C
+        part = array[start : start + step]
+        part[:] = values[start : start + step]
+        gaps = np.flatnonzero(np.isnan(part))
+        part.ravel()[gaps] = gap_values[done : done + len(gaps)]
+        done += len(gaps)
+    assert done == len(gap_values)
     return array
