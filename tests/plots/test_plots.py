@@ -161,6 +161,14 @@ def test_users_text_is_never_mathematics():
     drawn(plots.protein, data, values.index[0])
 
 
+def test_the_one_poor_sample_of_a_cohort_is_named():
+    values = np.random.default_rng(0).normal(20, 1, (200, 400))
+    values[values < 19] = np.nan
+    values[:120, 77] = np.nan
+    ax = drawn(plots.gaps_by_sample, pm.Dataset(values, ["A", "B"] * 200))
+    assert [text.get_text() for text in ax.texts] == ["77"]
+
+
 def test_many_samples_are_named_by_condition():
     ax = drawn(plots.gap_pattern, simulated(100, n_subjects=100).data)
     assert [label.get_text() for label in ax.get_xticklabels()] == ["A", "B"]

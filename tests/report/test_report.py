@@ -10,7 +10,7 @@ import pytest
 
 import protmiss as pm
 from experiments import quietly, simulated, skip_pictures, table_in
-from protmiss.report import _rows, write_report
+from protmiss.report import _rows, _samples, write_report
 from protmiss.report.analysis import Analysis
 
 
@@ -142,6 +142,48 @@ def test_the_spoilt_sample_alone_is_named(data, spoil, words):
     concerns = Analysis(quietly(pm.normalize, data.derive(array=values))).concerns
     assert [j for j, found in enumerate(concerns) if found] == [1]
     assert words in concerns[1][0]
+
+
+def test_distances_of_a_cohort_come_from_some_peers_and_agree_with_a_loop():
+    rng = np.random.default_rng(0)
+    values = rng.normal(20, 1, (100, 300))
+    values[rng.random(values.shape) < 0.03] = np.nan
+    values[:, ::7] += 3
+    codes = (np.arange(300) >= 290).astype(int)
+    data = pm.Dataset(values, codes)
+    centred = _samples.fullest_rows(data.array)
+    near = _samples._distance_to_conditions(data, codes)
+    for j in (0, 7, 289, 299):
+        for k, peers in enumerate([range(0, 290, 5), range(290, 300)]):
+            apart = [np.nanstd(centred[:, j] - centred[:, peer]) for peer in peers if peer != j]
+            assert near[j, k] == pytest.approx(np.quantile(apart, 0.5, method="lower"))
+
+
+def test_a_long_table_of_samples_starts_with_those_to_check(page):
+    values = np.random.default_rng(0).normal(20, 1, (100, 40))
+    values[:70, 33] = np.nan
+    assert re.search(r"<tbody>\s*<tr><td>33</td>", page(pm.Dataset(values)))
+
+
+@pytest.mark.parametrize(
+    ("rows", "shift", "words"),
+    [(500, 0.1, "under 10%"), (400, 1, "assumes that most do not"), (100, 1, None)],
+)
+def test_changes_that_normalisation_could_explain_are_doubted(page, rows, shift, words):
+    values = np.random.default_rng(0).normal(20, 0.1, (500, 60))
+    values[:rows, 30:] += shift
+    data = pm.Dataset(values, ["A"] * 30 + ["B"] * 30)
+    text = page(data, results=pm.compare(data, method="t"))
+    assert words in text if words else "Caution" not in text
+
+
+def test_findings_give_the_size_of_each_group_and_any_pairing(page):
+    values = np.random.default_rng(0).normal(20, 1, (50, 6))
+    paired = pm.Dataset(values, pd.DataFrame({"condition": list("AAABBB"), "subject": list("xyzxyz")}))
+    for data in (paired, pm.Dataset(values, list("AAABBB"))):
+        found = page(data, results=pm.compare(data, method="t")).partition('id="gaps"')[0]
+        assert "2 conditions (A: 3, B: 3)" in found
+        assert ("<dt>Design</dt>" in found) == ("paired by subject" in found) == (data is paired)
 
 
 def test_threads_write_the_same_bytes(tmp_path, data):

@@ -96,9 +96,10 @@ def compare(table: str, out: str, alpha: float | None, **given: Any) -> None:
     """
     import protmiss as pm
     from protmiss import options
+    from protmiss.pipeline.imputed_input import warn_if_imputed
     from protmiss.plots.comparisons import annotated
     from protmiss.report.analysis import Analysis
-    from protmiss.report.findings import changes, summary
+    from protmiss.report.findings import about_results, summary
 
     alpha = options.number("--alpha", 0.05 if alpha is None else alpha, 0, 1, strict=True)
     keywords = step_keywords(given, "compare")
@@ -110,7 +111,8 @@ def compare(table: str, out: str, alpha: float | None, **given: Any) -> None:
         results = annotated(pm.compare(source, **keywords), data)
         pm.io.write_table(results, place)
         _warn_of_loading(data)
-        found = summary(changes(Analysis(data, results=results, alpha=alpha)))
+        warn_if_imputed(data)
+        found = summary(about_results(Analysis(data, results=results, alpha=alpha)))
     conclude(given["quiet"], f"{_described(data)}\n{found}", outputs.paths)
 
 

@@ -104,6 +104,7 @@ def gaps_by_sample(data: Any, *, ax: Axes | None = None) -> Axes:
         style.legend(ax, handles, [label for *_, label in layers])
     ax.set_ylim(0, min(1.0, 1.08 * share.max()))
     style.percent_axis(ax)
+    style.name_outliers(ax, table, order, share)
     return ax
 
 

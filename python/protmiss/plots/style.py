@@ -145,7 +145,7 @@ def sample_axis(ax: Axes, data: Dataset) -> Ints:
     ax.set_xlim(-0.5, len(order) - 0.5)
     if len(sizes) <= _MOST_NAMED_SAMPLES:
         for end in ends[:-1]:
-            ax.axvline(end - 0.5, color=GREY, linewidth=0.7)
+            ax.axvline(end - 0.5, color=GREY, linewidth=0.7, linestyle=(0, (3, 2)))
     if len(order) <= _MOST_NAMED_SAMPLES:
         names = sample_labels(data)
         positions, labels = np.arange(len(order), dtype=float), [names[j] for j in order]
@@ -159,6 +159,17 @@ def sample_axis(ax: Axes, data: Dataset) -> Ints:
     ax.set_xticks(positions, labels, rotation=90 if upright else 0)
     ax.tick_params(axis="x", length=0, labelsize=SMALL if len(labels) <= 24 else SMALL - 1.5)
     return order
+
+
+def name_outliers(ax: Axes, data: Dataset, order: Ints, heights: Floats) -> None:
+    """Name the few samples that stand far above the rest, where `sample_axis` named none."""
+    if len(order) > _MOST_NAMED_SAMPLES:
+        points = np.column_stack([np.arange(len(order)), heights[order]])
+        low, high = np.quantile(heights, [0.25, 0.75])
+        tallest = np.argsort(-points[:, 1], kind="stable")[:5]
+        tallest = tallest[points[tallest, 1] > high + 3 * (high - low)]
+        labels = sample_labels(data)
+        name_points(ax, points, tallest, [labels[j] for j in order[tallest]])
 
 
 def name_points(ax: Axes, points: Floats, rows: Ints, labels: Sequence[str]) -> None:
@@ -189,10 +200,13 @@ def name_points(ax: Axes, points: Floats, rows: Ints, labels: Sequence[str]) -> 
 
 
 def bars(ax: Axes, centres: Any, heights: Any, width: float, colour: str) -> Any:
-    """Bars as one stepped outline, because 1,500 rectangles would be slow."""
+    """Bars as one stepped outline, because 1,500 rectangles would be slow.
+
+    Many bars get an edge, since one that is narrower than a pixel would vanish.
+    """
     edges = np.add.outer(centres, [-width / 2, width / 2]).ravel()
     steps = np.column_stack([heights, np.zeros(len(heights))]).ravel()
-    return ax.fill_between(edges, steps, step="post", color=colour, linewidth=0)
+    return ax.fill_between(edges, steps, step="post", color=colour, linewidth=0.5 * (len(heights) > 150))
 
 
 def percent(share: float, _: object = None) -> str:

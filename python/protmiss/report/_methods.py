@@ -14,6 +14,7 @@ from protmiss.imputation import imputers
 from protmiss.inference import METHODS
 from protmiss.provenance import Step
 from protmiss.report.analysis import Analysis, Level
+from protmiss.report.findings import about_subjects
 
 _SELECTION = "a selection model, in which a value is lost either at random or by its sample's detection curve"
 _DIAGNOSES = {
@@ -39,7 +40,6 @@ _CORRECTIONS = {
     "storey": "Storey's (2002) adaptive procedure",
     "resampling": "the resampling procedure of Reiner et al. (2003)",
 }
-_SUBJECTS = {"paired": "Samples were paired by subject.", "random": "Subject was a random effect."}
 
 
 def methods_paragraph(analysis: Analysis) -> str:
@@ -154,8 +154,7 @@ def _tested(analysis: Analysis, level: Level, told: Mapping[str, Any] | None) ->
     sentences = [
         f"{subject} were tested for change ({asked}) under the design {settings['formula']}, "
         f"using {test}{_listed(options)}.",
-        _SUBJECTS.get(settings["subjects"], ""),
-        "Technical replicates counted as one observation." if settings["technical_replicates"] else "",
+        *about_subjects(settings),
     ]
     if threshold := settings["min_log2fc"]:
         sentences.append(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from protmiss import runtime
 from protmiss.dataset import Dataset, Floats, Ints
 from protmiss.plots.sketches import fullest_rows
 
@@ -13,6 +14,8 @@ _LOADING_FOLD = 3.0
 _TIMES_FARTHER = 2.0
 _TIMES_NEARER = 1.5
 _FEWEST_SHARED_ROWS = 20
+_MOST_PEERS = 60
+_SAMPLES_AT_ONCE = 256
 
 
 def shifts(data: Dataset) -> Floats | None:
@@ -44,8 +47,9 @@ def concerns(data: Dataset, missing: Floats) -> list[list[str]]:
         shift = np.nan_to_num(shift)
         apart = shift - _usual(shift, codes)
         for j in np.flatnonzero((np.abs(apart) > np.log2(_LOADING_FOLD)) & ~empty):
-            fold, word = 2 ** min(abs(apart[j]), 60), "stronger" if apart[j] > 0 else "weaker"
-            found[j].append(f"was {fold:,.1f} times {word} than is usual, before normalisation")
+            fold = f"{2 ** abs(apart[j]):.1f}" if abs(apart[j]) < np.log2(1000) else "over 1,000"
+            word = "stronger" if apart[j] > 0 else "weaker"
+            found[j].append(f"was {fold} times {word} than is usual, before normalisation")
 
     near = _distance_to_conditions(data, codes)
     own, sizes = near[np.arange(len(codes)), codes], np.bincount(codes)
@@ -77,17 +81,31 @@ def _distance_to_conditions(data: Dataset, codes: Ints) -> Floats:
 
     A distance is the standard deviation of two samples' differences where both have a value, so
     neither loading nor gaps enter it. The lower median keeps one bad sample from tainting two good ones.
+    A large condition is represented by evenly spaced samples, so the work is not quadratic in them.
     """
     centred = fullest_rows(data.array)
     seen, x = (~np.isnan(centred)).astype(float), np.nan_to_num(centred)
-    shared, sums, squares = seen.T @ seen, x.T @ seen, (x * x).T @ seen
-    count = np.maximum(shared, 1)
-    variance = (squares + squares.T - 2 * (x.T @ x)) / count - ((sums - sums.T) / count) ** 2
-    distance = np.where(shared >= _FEWEST_SHARED_ROWS, np.sqrt(np.maximum(variance, 0)), np.inf)
-    np.fill_diagonal(distance, np.inf)
-    near = np.empty((len(codes), codes.max() + 1))
-    for k in range(near.shape[1]):
-        ordered = np.sort(distance[:, codes == k], axis=1)
-        middle = np.maximum(np.isfinite(ordered).sum(axis=1) - 1, 0) // 2
-        near[:, k] = ordered[np.arange(len(codes)), middle]
-    return near
+    groups = [np.flatnonzero(codes == k) for k in range(codes.max() + 1)]
+    groups = [group[:: -(-len(group) // _MOST_PEERS)] for group in groups]
+    peers, ends = np.concatenate(groups), np.cumsum([len(group) for group in groups])
+    peers_seen, y, y_squared = seen[:, peers], x[:, peers], x[:, peers] ** 2
+
+    def distances(block: slice) -> Floats:
+        own_seen, own = seen[:, block].T, x[:, block].T
+        shared = own_seen @ peers_seen
+        sums = own @ peers_seen - own_seen @ y
+        squares = own**2 @ peers_seen + own_seen @ y_squared - 2 * (own @ y)
+        count = np.maximum(shared, 1)
+        distance = np.sqrt(np.maximum(squares / count - (sums / count) ** 2, 0))
+        itself = np.arange(block.start, block.stop)[:, None] == peers
+        distance[(shared < _FEWEST_SHARED_ROWS) | itself] = np.inf
+        return np.column_stack([_lower_medians(part) for part in np.split(distance, ends[:-1], axis=1)])
+
+    return np.concatenate(runtime.map_blocks(distances, len(codes), _SAMPLES_AT_ONCE, "Checking the samples"))
+
+
+def _lower_medians(distances: Floats) -> Floats:
+    """Of each row's finite entries; inf if it has none."""
+    ordered = np.sort(distances, axis=1)
+    middle = np.maximum(np.isfinite(ordered).sum(axis=1) - 1, 0) // 2
+    return ordered[np.arange(len(ordered)), middle]

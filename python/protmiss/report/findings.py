@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +15,9 @@ from protmiss.report.analysis import Analysis, Level
 _MOST_POINTS = 6
 _MOST_NAMED = 5
 _MOSTLY = 2 / 3
+_FEWEST_TO_JUDGE = 20
+_TINY_CHANGE = np.log2(1.1)
+_SUBJECTS = {"paired": "Samples were paired by subject.", "random": "Subject was a random effect."}
 
 
 @dataclass(frozen=True)
@@ -24,11 +29,12 @@ class Finding:
 
 
 def findings(analysis: Analysis) -> list[Finding]:
-    return [about_data(analysis), _gaps(analysis), _samples(analysis), *changes(analysis)]
+    return [about_data(analysis), _gaps(analysis), _samples(analysis), *about_results(analysis)]
 
 
-def changes(analysis: Analysis) -> list[Finding]:
-    return [_changes(analysis, level) for level in analysis.levels]
+def about_results(analysis: Analysis) -> list[Finding]:
+    changes = [_changes(analysis, level) for level in analysis.levels]
+    return [*_design(analysis), *changes, *_doubt(analysis)] if changes else []
 
 
 def summary(found: list[Finding]) -> str:
@@ -53,13 +59,17 @@ def about_data(analysis: Analysis) -> Finding:
     data, read = analysis.data, analysis.step("read")
     text = f"{counted(data.shape[0], analysis.noun)} in {counted(data.shape[1], 'sample')}"
     if len(data.conditions) > 1:
-        text += f" and {len(data.conditions):,} conditions"
+        sizes = data.design["condition"].value_counts(sort=False)
+        text += f" and {len(sizes):,} conditions"
+        if len(sizes) <= _MOST_POINTS:
+            text += f" ({', '.join(f'{name}: {size:,}' for name, size in sizes.items())})"
     if read:
         engine = "a plain table" if read["engine"] == "generic" else read["engine"]
         text += f", read from {engine} ({read['quantity']}, {read['scale']} scale)"
     dropped = [(reason, rows) for step in data.history for reason, rows in step.dropped.items() if rows]
     if dropped:
         reasons = ", ".join(f"{reason}: {rows:,}" for reason, rows in dropped)
+        reasons = dropped[0][0] if len(dropped) == 1 else reasons
         text += f". Left out: {counted(sum(rows for _, rows in dropped), 'row')} ({reasons})"
     return Finding("Data", f"{text}.")
 
@@ -97,6 +107,49 @@ def _samples(analysis: Analysis) -> Finding:
     if analysis.data.shape[1] < 3:
         return Finding("Samples", "There are too few samples to tell whether one is unusual.")
     return Finding("Samples", "No sample stands out from its replicates.")
+
+
+def about_subjects(settings: Mapping[str, Any]) -> list[str]:
+    """What a comparison made of the sheet's subjects, in sentences."""
+    sentences = [_SUBJECTS[settings["subjects"]]] if settings["subjects"] else []
+    if settings["technical_replicates"]:
+        sentences.append("Technical replicates counted as one observation.")
+    return sentences
+
+
+def _design(analysis: Analysis) -> list[Finding]:
+    """A column of the sheet changes the model unasked, so any model but the plainest is spelt out."""
+    settings = analysis.levels[0].settings
+    if not settings or (settings["formula"] == "~ condition" and not about_subjects(settings)):
+        return []
+    return [Finding("Design", " ".join([f"The model was {settings['formula']}.", *about_subjects(settings)]))]
+
+
+def _doubt(analysis: Analysis) -> list[Finding]:
+    """With many samples, a small error of normalisation makes every unchanged row significant."""
+    level = analysis.levels[0]
+    for comparison in level.comparisons:
+        tested, hits, *_ = counts(comparison)
+        if hits < _FEWEST_TO_JUDGE:
+            continue
+        where = f"In {comparison.name}, most" if len(level.comparisons) > 1 else "Most"
+        if (
+            2 * np.count_nonzero(np.abs(comparison.column("log2fc")[comparison.changed]) < _TINY_CHANGE)
+            > hits
+        ):
+            text = (
+                f"{where} of the changes are under 10%, which a slight error of normalisation can cause. "
+                "Test for larger changes with --min-log2fc."
+            )
+        elif 2 * hits > tested:
+            text = (
+                f"{where} of the tested {level.noun}s changed, but normalisation assumes that most do not. "
+                "If they really do, normalise on rows known not to change, with --reference."
+            )
+        else:
+            continue
+        return [Finding("Caution", text, caution=True)]
+    return []
 
 
 def _changes(analysis: Analysis, level: Level) -> Finding:

@@ -28,6 +28,8 @@ from protmiss.report._rows import packed_rows
 from protmiss.report.analysis import Analysis
 from protmiss.report.findings import Finding, counts, findings, percent
 
+_SHORT_TABLE = 24
+
 
 @dataclass(frozen=True)
 class _Grid:
@@ -118,6 +120,7 @@ def render(analysis: Analysis, warnings: list[str], title: str | None = None) ->
         gap_figures=_figures.gap_pictures(analysis),
         sample_figures=_figures.sample_pictures(analysis),
         samples=_sample_grid(analysis),
+        few_samples=analysis.data.shape[1] <= _SHORT_TABLE,
         counts=levels and _count_grid(analysis),
         change_figures=_figures.change_pictures(analysis),
         comparisons=sum(len(level.comparisons) for level in levels),
@@ -164,7 +167,10 @@ def _sample_grid(analysis: Analysis) -> _Grid:
     numeric = range(2, len(columns))
     if any(analysis.concerns):
         columns["To check"] = ["; ".join(concerns) for concerns in analysis.concerns]
-    return _Grid(list(columns), list(zip(*columns.values(), strict=True)), numeric)
+    rows = list(zip(*columns.values(), strict=True))
+    if len(rows) > _SHORT_TABLE:  # or those to check would be lost among the rest
+        rows = [rows[j] for j in np.argsort([not found for found in analysis.concerns], kind="stable")]
+    return _Grid(list(columns), rows, numeric)
 
 
 def _count_grid(analysis: Analysis) -> _Grid:
