@@ -66,8 +66,9 @@ def counted(number: int, noun: str) -> str:
 
 def did_you_mean(word: object, known: Iterable[object]) -> str:
     """A clause that offers the nearest known name, or nothing."""
-    near = get_close_matches(str(word), [str(name) for name in known], n=1)
-    return f" (did you mean {near[0]!r}?)" if near else ""
+    names = {str(name).lower(): str(name) for name in known}
+    near = get_close_matches(str(word).lower(), names, n=1)
+    return f" (did you mean {names[near[0]]!r}?)" if near else ""
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -105,6 +105,14 @@ def test_compare_warns_of_unequal_loading(data, tmp_path, capsys):
         assert ("differ in loading" in capsys.readouterr().err) == warned
 
 
+@pytest.mark.parametrize("command", ["run", "compare"])
+def test_testing_a_runs_imputed_table_is_warned_of(data, capsys, command):
+    assert main([*RUN, "--compare", "t"]) == 0
+    assert "completed table" not in capsys.readouterr().err
+    assert main([command, "out/imputed.tsv", "--design", "design.tsv", "--out", "again"]) == 0
+    assert "'imputed.tsv' is the completed table of an earlier run" in capsys.readouterr().err
+
+
 def test_diagnose_benchmark_and_simulate(data, tmp_path, capsys):
     assert main(["diagnose", *INPUT, "--method", "probit", "--out", "d.tsv", "--p-mcar", "p.tsv"]) == 0
     diagnosis = quietly(pm.diagnose, data, method="probit")
@@ -148,6 +156,12 @@ def test_methods_lists_every_imputer_with_its_assumption_and_cost(capsys):
         ([*RUN, "--set", "impute.k"], "NAME=VALUE"),
         ([*RUN, "--resamples", "5"], "--fdr 'resampling'"),
         ([*RUN, "--contrast", "B vs \x1b[31m"], r"\x1b"),
+        ([*RUN, "--fdr", "0.05"], "--alpha 0.05"),
+        ([*RUN, "--compare", "B vs A"], "--contrast 'B vs A'"),
+        ([*RUN, "--contrast", "B", "vs", "A"], "in quotes"),
+        ([*RUN, "--impute", "KNN"], "did you mean 'knn'"),
+        (["run", *INPUT, "--out", "results.xlsx"], "with --format"),
+        (["run", "peptides.tsv", "--out", "out", "--contrast", "B vs A"], "sample sheet with --design"),
         (["rnu"], "rnu"),
         (["impute", *INPUT], "--save-draws"),
         (["impute", *INPUT, "--out", "peptides.tsv"], "overwrite the input"),

@@ -14,7 +14,7 @@ from protmiss.errors import InputError
 Decorator = Callable[[Any], Any]
 
 _WORDS = {"true": True, "false": False, "none": None}
-_FLAG_OF: dict[str, str] = {"design": "--design"}
+_FLAG_OF: dict[str, str] = {"design": "--design", "format": "--format"}
 
 
 def together(*decorators: Decorator) -> Decorator:
@@ -84,6 +84,15 @@ IMPUTE = together(
     flag("impute", "--by-condition/--no-by-condition", "Fill each condition separately. [by method]"),
 )
 
+
+def _not_a_rate(_context: click.Context, _flag: click.Parameter, text: str | None) -> str | None:
+    if text is not None and re.fullmatch(r"[\d.,]+ ?%?", text):
+        raise InputError(
+            "--fdr names a procedure (bh, storey or resampling); set the rate as in --alpha 0.05"
+        )
+    return text
+
+
 COMPARE = together(
     flag(
         "compare",
@@ -96,7 +105,7 @@ COMPARE = together(
     flag("compare", "--omnibus/--no-omnibus", "One test of any difference among the conditions."),
     flag("compare", "--min-log2fc", "Test for a change larger than this. [0]", type=float, metavar="X"),
     flag("compare", "--confidence", "The level of the intervals. [0.95]", type=float, metavar="LEVEL"),
-    flag("compare", "--fdr", "bh, storey or resampling. [bh]", metavar="METHOD"),
+    flag("compare", "--fdr", "bh, storey or resampling. [bh]", metavar="METHOD", callback=_not_a_rate),
     flag("compare", "--resamples", "Relabellings for --fdr resampling. [100]", type=int, metavar="N"),
     flag("compare", "--aggregation", "How to summarise peptides before a protein test.", metavar="METHOD"),
     flag("compare", "--shared", "The rule for peptides of several proteins. [group]", metavar="RULE"),

@@ -86,14 +86,22 @@ def main(argv: Sequence[str] | None = None) -> int:
     return int(code or 0)
 
 
+def _usage_line(error: click.UsageError) -> str:
+    message = error.format_message()
+    if "extra argument" in message:
+        message += "; give one table, the sample sheet after --design, and text with spaces in quotes"
+    if not message.endswith((".", "?", "?)")):
+        message += "."
+    return f"{message} See '{error.ctx.command_path if error.ctx else 'protmiss'} --help'."
+
+
 def _explained(error: BaseException) -> tuple[int, str]:
     if isinstance(error, click.Abort | KeyboardInterrupt):
         return INTERRUPTED, "interrupted; earlier results are as they were"
     if isinstance(error, _Terminated):
         return TERMINATED, "terminated; earlier results are as they were"
     if isinstance(error, click.UsageError):
-        command = error.ctx.command_path if error.ctx else "protmiss"
-        return REFUSED, f"{error.format_message().rstrip('.')}; see '{command} --help'"
+        return REFUSED, _usage_line(error)
     if isinstance(error, InputError):
         return REFUSED, as_flags(str(error))
     if isinstance(error, MemoryError):

@@ -21,10 +21,10 @@ if TYPE_CHECKING:
 @click.option("--config", metavar="FILE", help="Options in TOML, or the run.json of a run to repeat.")
 @flags.PREPARE
 @flags.normalizing("median")
-@flags.method("diagnose", "--diagnose", "How to diagnose the gaps, or none.")
-@flags.method("impute", "--impute", "How to fill the gaps, or none.")
+@flags.method("diagnose", "--diagnose", "How to diagnose the gaps, or none. [selection]")
+@flags.method("impute", "--impute", "How to fill the gaps, or none. [selection]")
 @flags.IMPUTE
-@flags.method("compare", "--compare", "How to test for change, or none.")
+@flags.method("compare", "--compare", "How to test for change, or none. [selection]")
 @flags.level("feature skips the test of proteins; protein insists on it.")
 @flags.COMPARE
 @flags.setter("STEP.NAME=VALUE", "impute.k=10 or compare.robust=true")
@@ -35,10 +35,13 @@ def run(table: str | None, quiet: bool, assignments: tuple[str, ...], **given: A
     """Read TABLE, filter, normalise, diagnose, impute and compare; write the results and report.html.
 
     TABLE is a search engine's output or a plain table. Its engine, format and scale are detected.
+    'protmiss methods' lists the methods of each step.
     """
     from protmiss import pipeline
     from protmiss.pipeline.settings import STEPS, gather
 
+    if " vs " in (test := given["compare__method"] or ""):
+        raise InputError(f"--compare names a method; say what to compare with --contrast {test!r}")
     extra = flags.assigned(assignments)
     for name, keywords in extra.items():
         if name not in STEPS or not isinstance(keywords, dict):

@@ -29,7 +29,7 @@ def build(
     analysis: Analysis, options: Mapping[str, Any], warnings: list[str], files: Mapping[str, str]
 ) -> bytes:
     """The record. It names no time, thread count or output folder, so a rerun gives the same bytes."""
-    read = analysis.step("read") if _is_path(options["input"]) else {}
+    read = analysis.step("read") if is_path(options["input"]) else {}
     steps = [asdict(step) for step in analysis.data.history]
     for step in steps:  # they stand once, under "options" and "checksums"
         for key in ("path", "sha256", "design_path", "design_sha256"):
@@ -60,12 +60,12 @@ def build(
     return (json.dumps(strict, indent=2) + "\n").encode()
 
 
-def _is_path(value: Any) -> bool:
+def is_path(value: Any) -> bool:
     return isinstance(value, str | os.PathLike)
 
 
 def _absolute(value: Any) -> Any:
-    if _is_path(value):
+    if is_path(value):
         return os.path.abspath(os.path.expanduser(value))
     return None if value is None else {_IN_MEMORY: type(value).__name__}
 

@@ -17,8 +17,10 @@ from protmiss.errors import InputError, collect_warnings, listing, warn
 from protmiss.io import guess_design, read, read_design, sha256, staged, write_table
 from protmiss.linear import require_freedom, resolve_design
 from protmiss.pipeline import _outputs, _record
+from protmiss.pipeline._record import is_path
 from protmiss.pipeline._result import Run
-from protmiss.pipeline.settings import SKIP, Settings, gather, is_path
+from protmiss.pipeline.imputed_input import warn_if_imputed
+from protmiss.pipeline.settings import SKIP, Settings, gather
 from protmiss.plots.comparisons import annotated
 from protmiss.preparation import filter_features, normalize
 from protmiss.report.analysis import Analysis
@@ -112,6 +114,8 @@ class _Runner:
             guess = f"check {_outputs.GUESS}, a guess from the samples' names, and give it"
             remedy = guess if settings.out else "give a sheet"
             self.warnings.append(f"{obstacle}, so nothing was compared; {remedy} as the design")
+        if self.compares:
+            self.step(warn_if_imputed, data)
 
         files: dict[str, str] = {}
         with ExitStack() as stack:
@@ -166,6 +170,10 @@ class _Runner:
         given, keywords = self.settings.design is not None, self.steps["compare"]
         if len(data.conditions) == 1 and "contrast" not in keywords:
             return "the sample sheet has one condition" if given else "there is no sample sheet"
+        if not given and len(data.conditions) == data.design.shape[1] == 1:
+            raise InputError(
+                "a contrast needs the condition of each sample; give a sample sheet with design="
+            )
         if not given and not keywords and is_path(self.settings.input):
             try:
                 require_freedom(resolve_design(data.design))

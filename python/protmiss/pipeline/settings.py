@@ -13,6 +13,7 @@ from typing import Any
 from protmiss import options as check
 from protmiss.errors import InputError, did_you_mean, listing
 from protmiss.pipeline import _record
+from protmiss.pipeline._record import is_path
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -66,7 +67,7 @@ def gather(config: Any, given: Mapping[str, Any]) -> Settings:
     return Settings(
         input=merged["input"],
         design=merged["design"],
-        out=None if merged["out"] is None else _path("out", merged["out"]),
+        out=None if merged["out"] is None else _folder(merged["out"]),
         seed=check.seed(merged["seed"]),
         alpha=check.number("alpha", merged["alpha"], 0, 1, strict=True),
         format=check.choice("format", merged["format"], FORMATS),
@@ -77,14 +78,20 @@ def gather(config: Any, given: Mapping[str, Any]) -> Settings:
     )
 
 
-def is_path(value: Any) -> bool:
-    return isinstance(value, str | os.PathLike)
-
-
 def _path(name: str, value: Any) -> Path:
     if not is_path(value) or value == "":
         raise InputError(f"{name} is {value!r}; set it to a path")
     return Path(os.path.expanduser(value))
+
+
+def _folder(value: Any) -> Path:
+    folder = _path("out", value)
+    if folder.suffix[1:].lower() in (*FORMATS, "html", "txt", "xls") and not folder.exists():
+        raise InputError(
+            f"the output {str(folder)!r} looks like a file, but a run writes a folder; "
+            "name a folder, and choose the kind of tables with format="
+        )
+    return folder
 
 
 def _refuse_unknown(names: Mapping[str, Any], where: str) -> None:
