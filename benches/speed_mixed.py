@@ -78,7 +78,7 @@ def distance_kernel() -> Iterator[Row]:
     donors = _table(8192, 128)[1]
     queries = donors.copy()
     queries[:, 0] = np.nan
-    request = Search(queries, 10, None).request(queries, donors)
+    request = Search.of(queries, 10, None).request(queries, donors)
 
     def search(threads: int) -> float:
         with runtime.scope(threads):
@@ -125,7 +125,8 @@ def bounded_search_error() -> Iterator[Row]:
         filled = pm.impute(values, method=method, **options).values.to_numpy()
         return float(np.sqrt(np.mean((filled - truth)[np.isnan(values)] ** 2)))
 
-    for method, exact in (("knn", {"candidates": None}), ("mi", {"mcar_options": {"candidates": None}})):
+    every_row = {"candidates": None}
+    for method, exact in (("knn", every_row), ("slsa", every_row), ("mi", {"mcar_options": every_row})):
         task = f"`{method}`, 30,000 x 15, error of the bounded search"
         yield Row(task, error(method), "exact search", error(method, **exact), at_most=1.02, unit="log2")
 

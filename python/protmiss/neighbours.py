@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,13 @@ from numpy.typing import NDArray
 
 from protmiss import options, runtime
 from protmiss._native import mixed as native
-from protmiss.dataset import Floats, Ints
+from protmiss.dataset import Bools, Floats, Ints
 from protmiss.summaries import Additive
 
 SLSA_NEIGHBOURS = 15
 SLSA_CANDIDATES = 1024
+_WIDER_WITH_GAPS = 4  # a donor with gaps serves only some rows, so that many times more are searched
+_SPARSE = 1 / 3  # a row with at most this share of its values says little more than its level
 
 Rows = NDArray[np.uintp]
 
@@ -31,26 +34,48 @@ class Request:
     k: int
 
 
+@dataclass(frozen=True)
 class Search:
     """Where each row of a table looks for its `k` neighbours.
 
-    With more rows than `candidates`, it looks among about that many rows like it. None means all.
+    The rows, in `order`, are cut into tiles, and `reach` lists the tiles that each tile searches.
     """
 
-    def __init__(self, values: Floats, k: Any, candidates: Any) -> None:
-        self.k = min(options.integer("k", k, 1), len(values))
+    order: Rows
+    reach: Rows
+    k: int
+
+    @classmethod
+    def of(cls, values: Floats, k: Any, candidates: Any) -> Search:
+        """With more rows than `candidates`, each looks among about that many like it. None means all."""
+        k = min(options.integer("k", k, 1), len(values))
         if candidates is not None:
-            candidates = max(options.integer("candidates", candidates, 2 * self.k), 2 * native.TILE)
+            candidates = max(options.integer("candidates", candidates, 2 * k), 2 * native.TILE)
         if candidates is None or len(values) <= candidates:
-            self._order = np.arange(len(values), dtype=np.uintp)
-            self._reach = np.empty((-(-len(values) // native.TILE), 0), dtype=np.uintp)
-        else:
-            self._order, self._reach = native.partition(values, candidates, runtime.job("Grouping rows"))
+            every_tile = np.empty((-(-len(values) // native.TILE), 0), dtype=np.uintp)
+            return cls(np.arange(len(values), dtype=np.uintp), every_tile, k)
+        return cls(*native.partition(values, candidates, runtime.job("Grouping rows")), k)
+
+    def thinned(self, levels: Floats) -> Search | None:
+        """As many candidates, spread evenly over the half of the table that is nearest in level.
+
+        None if the search already covers much of the table.
+        """
+        tiles, width = self.reach.shape
+        if not width or (step := tiles // (2 * width)) < 2:
+            return None
+        # Each run of `step` tiles deals its rows out among them, and a tile meets one tile of each run.
+        ranks = np.arange(len(levels))
+        order = np.argsort(levels)[np.lexsort((ranks % step, ranks // (step * native.TILE)))]
+        run, hand = np.divmod(np.arange(tiles)[:, None], step)
+        first = np.clip(run - width // 2, 0, (tiles - 1 - hand) // step + 1 - width)
+        reach = (first + np.arange(width)) * step + hand
+        return Search(order.astype(np.uintp), reach.astype(np.uintp), self.k)
 
     def request(self, queries: Floats, donors: Floats, owners: Ints | None = None) -> Request:
         """Without `owners`, the queries are the donors' own rows, in order."""
         rows = np.arange(len(queries), dtype=np.uintp) if owners is None else owners.astype(np.uintp)
-        return Request(queries, rows, donors, self._order, self._reach, self.k)
+        return Request(queries, rows, donors, self.order, self.reach, self.k)
 
 
 class Slsa:
@@ -64,7 +89,11 @@ class Slsa:
     ) -> None:
         self.additive = Additive.of(values)
         self._centred = values - self.additive.offsets
-        self._search = Search(self._centred, k, candidates)
+        if candidates is not None:
+            least = 2 * min(options.integer("k", k, 1), len(values))
+            candidates = options.integer("candidates", candidates, least)
+        self._candidates = candidates
+        self._search = Search.of(self._centred, k, candidates and _WIDER_WITH_GAPS * candidates)
         self._subjects = subjects.tolist()
         self._gap_offsets = self._offsets_of(values)
         sds = self.additive.rows.sds()
@@ -76,10 +105,33 @@ class Slsa:
     def _run(self, request: Request) -> Floats:
         return native.slsa(request, self._subjects, self._limit, runtime.job("Regressing on neighbours"))
 
-    def fill(self, completed: Floats | None = None) -> Floats:
-        """Fill each row from the other rows: as observed, or as they stand in `completed`."""
-        donors = self._centred if completed is None else completed - self.additive.offsets
-        return self._run(self._search.request(self._centred, donors)) + self._gap_offsets
+    def fill(self) -> Floats:
+        """Fill each row from the other rows as observed."""
+        return self._run(self._search.request(self._centred, self._centred)) + self._gap_offsets
+
+    @cached_property
+    def _among_completed(self) -> list[tuple[Search, Ints | slice, Bools | slice]]:
+        """Searches of a completed table, each with the rows that use it and the places of their gaps.
+
+        Sparse rows look alike and so share tiles. Left to search those, they would learn only from
+        one another's imputed values, and come out lower than an exact search puts them.
+        """
+        near = Search.of(self._centred, self._search.k, self._candidates)
+        rows, samples = self.additive.rows, self._centred.shape[1]
+        sparse = rows.counts <= _SPARSE * samples
+        if not sparse.any() or (wide := near.thinned(rows.means)) is None:
+            return [(near, slice(None), slice(None))]
+        places = np.repeat(sparse, samples - rows.counts)
+        return [(near, np.flatnonzero(~sparse), ~places), (wide, np.flatnonzero(sparse), places)]
+
+    def refill(self, completed: Floats) -> Floats:
+        """Fill each row from the other rows as they stand in `completed`."""
+        donors, found = completed - self.additive.offsets, self._gap_offsets.copy()
+        for search, rows, places in self._among_completed:
+            found[places] += self._run(
+                search.request(self._centred[rows], donors, np.arange(len(donors))[rows])
+            )
+        return found
 
     def probe(self, queries: Floats, owners: Ints) -> Floats:
         """Fill copies of the rows `owners`, in which further cells were hidden."""

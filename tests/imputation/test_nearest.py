@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import protmiss as pm
-from mixed_tables import complete_table, labelled, with_gaps
-from protmiss.neighbours import Slsa
+from mixed_tables import censored, complete_table, labelled, with_gaps
+from protmiss.neighbours import Search, Slsa
 
 
 def values_of(data, method, **options):
@@ -57,7 +57,7 @@ def test_slsa_leaves_each_row_out_of_a_completed_table():
     truth, subjects = complete_table(70, 6), np.array([0, 0, 0, 1, 1, 1])
     values = with_gaps(truth, 0.2)
     expected = slow_slsa(values, subjects, donors=truth)[np.isnan(values)]
-    np.testing.assert_allclose(Slsa(values, subjects).fill(truth), expected, atol=1e-9)
+    np.testing.assert_allclose(Slsa(values, subjects).refill(truth), expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("weights", ["uniform", "distance"])
@@ -98,6 +98,32 @@ def test_seq_knn_reuses_the_rows_it_has_filled():
         near = np.argsort(distances)[:10]
         expected[i, ~seen] = np.average(pool[near], axis=0, weights=1 / distances[near])[~seen]
     np.testing.assert_allclose(values_of(values, "seq_knn"), expected, atol=1e-9)
+
+
+def test_sparse_rows_are_not_left_to_learn_from_one_another():
+    values = censored(5000, 9)[0]
+    rng = np.random.default_rng(0)
+    values[:1000] = np.where(np.arange(9) == rng.integers(9, size=(1000, 1)), values[:1000], np.nan)
+    values = values[np.isfinite(values).any(axis=1)]
+    low = np.where(np.isnan(values), np.nanmean(values, axis=1, keepdims=True) - 1, values)
+    counts = np.isfinite(values).sum(axis=1)
+    bounded, exact = (Slsa(values, np.arange(9), 15, most).refill(low) for most in (512, None))
+    assert not np.array_equal(bounded, exact)
+    assert abs(np.mean((bounded - exact)[np.repeat(counts, 9 - counts) == 1])) < 0.05
+
+
+@pytest.mark.parametrize("rows", [512, 513, 1000, 1599])
+def test_a_thinned_search_keeps_its_size_and_spans_half_the_levels(rows):
+    values = complete_table(rows, 3)
+    near, levels = Search.of(values, 15, 128), values.mean(axis=1)
+    wide = near.thinned(levels)
+    assert sorted(wide.order) == list(range(rows))
+    assert wide.reach.shape == near.reach.shape
+    ranks = levels.argsort().argsort()[wide.order]
+    for tile, reach in enumerate(wide.reach):
+        assert tile in reach
+        assert reach[0] < reach[1] < len(wide.reach)
+    assert 0.4 * rows < np.ptp(ranks[np.isin(np.arange(rows) // 64, wide.reach[0])]) < 0.55 * rows
 
 
 @pytest.mark.parametrize("method", ["knn", "slsa", "seq_knn"])

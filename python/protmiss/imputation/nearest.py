@@ -44,7 +44,7 @@ def _weighted(weights: str) -> bool:
 def slsa(block: Block, *, k: int = SLSA_NEIGHBOURS, candidates: int | None = SLSA_CANDIDATES) -> Fill:
     """Average the regressions of a row on each of its `k` nearest rows, allowing for subjects."""
     model = Slsa(block.values, block.subjects, k, candidates)
-    return _finish(block, model.additive, model.fill(), model.probe, model.fill)
+    return _finish(block, model.additive, model.fill(), model.probe, model.refill)
 
 
 def knn(
@@ -74,7 +74,7 @@ def knn(
         return (values - centres[owners, None]) / scales[owners, None] if standardize else values
 
     table = scaled(block.values, every)
-    search = Search(table, k, candidates)
+    search = Search.of(table, k, candidates)
     gap_cost = options.number("gap_cost", gap_cost, 0, 1000) * typical_sd(table)
 
     def predict(queries: Floats, owners: Ints, donors: Floats = table) -> Floats:
@@ -135,7 +135,7 @@ def seq_knn(
 ) -> Fill:
     """Fill the rows with the fewest gaps first, from complete rows, and count them as complete."""
     weighted, additive = _weighted(weights), Additive.of(block.values)
-    search = Search(block.values, k, candidates)
+    search = Search.of(block.values, k, candidates)
     job = runtime.job("Searching neighbours")
     done = additive.rows.counts == block.values.shape[1]
     donors = np.where(done[:, None], block.values, np.nan)
@@ -144,7 +144,7 @@ def seq_knn(
         queries = block.values[rows]
         if candidates is None or done.sum() <= candidates:  # few enough to search them all
             pool = np.vstack([donors[done], np.full(block.values.shape[1], np.nan)])
-            request = Search(pool, k, None).request(queries, pool, np.full(len(rows), len(pool) - 1))
+            request = Search.of(pool, k, None).request(queries, pool, np.full(len(rows), len(pool) - 1))
         else:
             request = search.request(queries, donors, rows)
         found = native.knn(request, weighted, 0.0, job)
