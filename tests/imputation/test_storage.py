@@ -1,3 +1,4 @@
+import io
 import json
 import pickle
 import zipfile
@@ -57,6 +58,32 @@ def test_an_index_of_several_levels_comes_back(tmp_path):
     filled = pm.impute(pd.DataFrame(annotated().array, index), method="pa")
     filled.save(tmp_path / "file")
     pd.testing.assert_frame_equal(pm.Imputation.load(tmp_path / "file").values, filled.values)
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        np.array([2**60 + 1, None, 3, 4], object),
+        np.array([1, 2, 3, 4], object),
+        pd.Categorical([np.inf, 1.0, None, -np.inf]),
+        pd.Categorical([1, 2, None, 1]),
+        pd.Categorical(pd.to_datetime(["2020-01-01", None, "2021-01-01", "2020-01-01"])),
+        pd.array(["a", None, "NA", ""], "string"),
+        pd.to_datetime(["2020-01-01 10:00", "2020-07-01 10:00"] * 2, utc=True),
+        pd.to_timedelta(["1D", None, "1s", "0s"]),
+    ],
+)
+def test_an_annotation_keeps_its_values_and_type(tmp_path, column):
+    data = pm.Dataset(annotated().array, features=pd.DataFrame({"note": column}))
+    pm.impute(data, method="mean").save(tmp_path / "file")
+    loaded = pm.Imputation.load(tmp_path / "file").data
+    pd.testing.assert_frame_equal(loaded.features, data.features, check_exact=True)
+
+
+def test_what_is_no_path_is_refused():
+    for call in (pm.Imputation.load(FORMAT_1).save, pm.Imputation.load):
+        with pytest.raises(pm.InputError, match="BytesIO; pass the name of a file"):
+            call(io.BytesIO())
 
 
 def test_a_file_of_format_1_loads():

@@ -71,10 +71,16 @@ def _draw_name(number: int) -> str:
     return f"draws/{number}.npy"
 
 
-def write(path: str | os.PathLike[str], contents: Contents, draw: Callable[[int], Floats]) -> None:
+def _path(given: Any) -> Path:
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"the path is a {type(given).__name__}; pass the name of a file")
+    return Path(given).expanduser()
+
+
+def write(target: str | os.PathLike[str], contents: Contents, draw: Callable[[int], Floats]) -> None:
     from protmiss.io import atomic_path
 
-    data, fill = contents.data, contents.fill
+    path, data, fill = _path(target), contents.data, contents.fill
     se = None if data.se is None else data.se.to_numpy()
     manifest = {
         "format": _FORMAT,
@@ -129,9 +135,8 @@ def _array(archive: zipfile.ZipFile, name: str, shape: tuple[int, ...], finite: 
     """One member, whose header is checked before any memory is set aside for it."""
     with archive.open(name) as member:
         header = _header(shape)
-        if member.read(len(header)) != header or archive.getinfo(name).file_size != len(
-            header
-        ) + 8 * math.prod(shape):
+        size = len(header) + _DOUBLE.itemsize * math.prod(shape)
+        if member.read(len(header)) != header or archive.getinfo(name).file_size != size:
             raise ValueError(f"{name} has the wrong shape or type")
         array = np.empty(math.prod(shape))
         for start in range(0, array.size, _CHUNK):
@@ -177,7 +182,7 @@ def _manifest(archive: zipfile.ZipFile, path: Path) -> dict[str, Any]:
 
 
 def read(source: str | os.PathLike[str]) -> Contents:
-    path = Path(source).expanduser().absolute()
+    path = _path(source).absolute()
     with _opened(path) as archive:
         manifest = _manifest(archive, path)
         design, features = decode_table(manifest["design"]), decode_table(manifest["features"])

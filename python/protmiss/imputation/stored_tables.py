@@ -34,17 +34,24 @@ def _encode(column: pd.Series | pd.Index) -> dict[str, Any]:
             "levels": _encode(dtype.categories),
             "ordered": bool(dtype.ordered),
         }
+    if isinstance(dtype, pd.StringDtype) and dtype.na_value is pd.NA:
+        return entry | {"type": "string"}
     numeric = dtype.kind in "biuf" and not isinstance(dtype, pd.SparseDtype)
     return entry | {"type": str(dtype) if numeric or dtype.kind in "mM" else "any"}
 
 
 def _decode(entry: dict[str, Any]) -> pd.Series:
     values, name = [_label(value) for value in entry["values"]], _label(entry["name"])
+    column = pd.Series(values, name=name, dtype=object)
     if entry["type"] == "category":
-        return pd.Series(pd.Categorical(values, _decode(entry["levels"]), entry["ordered"]), name=name)
+        levels = _decode(entry["levels"])
+        if levels.dtype.kind == "f":  # infinities were stored as text
+            column = column.astype(levels.dtype)
+        return pd.Series(pd.Categorical(column, levels, entry["ordered"]), name=name)
     if entry["type"] == "any":
-        return pd.Series(values, name=name, dtype=object).infer_objects()
-    return pd.Series(values, name=name, dtype=object).astype(entry["type"])
+        # Only text is left to pandas to type: it would round whole numbers that stand beside a blank.
+        return column.infer_objects() if all(isinstance(v, str | None) for v in values) else column
+    return column.astype(entry["type"])
 
 
 def encode_table(table: pd.DataFrame) -> dict[str, Any]:
