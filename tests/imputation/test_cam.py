@@ -73,3 +73,12 @@ def test_the_corner_search_agrees_with_trying_every_subset(seed):
 
     for size, chosen in enumerate(native.simplex_corners(points @ points.T, 4, runtime.job("")), 1):
         assert loss(chosen) == pytest.approx(min(map(loss, combinations(range(11), size))))
+
+
+def test_a_row_explained_by_a_source_that_its_samples_lack_is_warned_of():
+    rng = np.random.default_rng(0)
+    shares = np.array([[1, 1, 1, 1], [1e-4, 3e-4, 1, 1]])
+    values = np.log2(np.repeat([[1, 0], [0, 1]], 20, axis=0) @ shares) + rng.normal(20, 1, (40, 1))
+    values[0] = [22, 23, np.nan, np.nan]
+    with pytest.warns(pm.ProtmissWarning, match="cam put 2 values far outside"):
+        assert filled(values, "cam", start="complete", rank=2)[0, 2] > 33

@@ -15,7 +15,7 @@ from protmiss._native import catalogue as native
 from protmiss.dataset import Bools, Floats
 from protmiss.errors import InputError, collect_warnings, counted, warn
 from protmiss.imputation.contract import Block, Fill
-from protmiss.imputation.fitting import set_aside, usable_rank
+from protmiss.imputation.fitting import set_aside, usable_rank, warn_if_wild
 from protmiss.imputation.low_rank import nipals, svt
 from protmiss.imputation.spectrum import right_singular
 
@@ -160,4 +160,5 @@ def cam(
     values = scatter.predict(sources, block.gaps)
     if low := int(np.sum(values < floor)):
         warn(f"cam predicted almost nothing for {counted(low, 'gap')}; half the smallest intensity is used")
+    warn_if_wild("cam", values[values > floor + 1], block.values)
     return Fill(np.maximum(values, floor))

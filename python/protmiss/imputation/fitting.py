@@ -12,7 +12,7 @@ from protmiss.dataset import Bools, Floats
 from protmiss.errors import counted, warn
 from protmiss.summaries import Additive, RowMoments, completed
 
-__all__ = ["Scale", "Stopping", "additive_fill", "rms", "set_aside", "usable_rank"]
+__all__ = ["Scale", "Stopping", "additive_fill", "rms", "set_aside", "usable_rank", "warn_if_wild"]
 
 
 def rms(values: Floats) -> float:
@@ -83,6 +83,16 @@ def usable_rank(method: str, rank: int, most: int) -> int:
     if options.integer("rank", rank, 1) > most:
         warn(f"{method}: the table is too small for rank {rank}, so rank {most} is used")
     return min(int(rank), most)
+
+
+def warn_if_wild(method: str, filled: Floats, table: Floats) -> None:
+    """Warn of values that lie outside the table's range by more than half its length."""
+    low, high = np.nanmin(table), np.nanmax(table)
+    if wild := int(np.sum(np.abs(filled - (low + high) / 2) > high - low + 1e-9 * abs(high))):
+        warn(
+            f"{method} put {counted(wild, 'value')} far outside the observed range, a sign of too few "
+            "values for the fit; lower the rank, filter out sparse features, or use bpca"
+        )
 
 
 def set_aside(gaps: Bools, rng: np.random.Generator, rows: Bools | None = None) -> list[Bools]:

@@ -8,9 +8,8 @@ import numpy as np
 
 from protmiss import options, runtime
 from protmiss.dataset import Bools, Floats
-from protmiss.errors import counted, warn
 from protmiss.imputation.contract import Block, Fill
-from protmiss.imputation.fitting import Scale, Stopping, rms, usable_rank
+from protmiss.imputation.fitting import Scale, Stopping, rms, usable_rank, warn_if_wild
 from protmiss.imputation.spectrum import LeadingAxes, right_singular, row_blocks, sum_blocks
 
 __all__ = ["Centred", "nipals", "svd", "svt"]
@@ -51,12 +50,7 @@ class Centred:
             np.broadcast_to(part, self.gaps.shape)[self.gaps] for part in (self.centre, self.unit)
         )
         values = centre + unit * fitted
-        low, high = np.nanmin(block.values), np.nanmax(block.values)
-        if wild := int(np.sum(np.abs(values - (low + high) / 2) > high - low + 1e-9 * abs(high))):
-            warn(
-                f"{method} put {counted(wild, 'value')} far outside the observed range, a sign of too few "
-                "values for the fit; lower the rank, filter out sparse features, or use bpca"
-            )
+        warn_if_wild(method, values, block.values)
         return Fill(values)
 
 
