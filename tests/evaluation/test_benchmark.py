@@ -200,6 +200,8 @@ def test_on_threads(data, expected):
 def test_on_processes_that_never_met_the_users_imputer(data, expected):
     pm.register_imputer("unsendable", lambda x: x)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        halves = [("mi", {"mnar": "own", "iterations": 1})]
+        assert pm.benchmark(data, halves, mask="mcar", repeats=1, executor=pool).best is not None
         same_scores(pm.benchmark(data, METHODS, mask="mcar", repeats=2, executor=pool), expected)
         with pytest.warns(pm.ProtmissWarning, match="unsendable failed.*pickle"):
             assert pm.benchmark(data, ["unsendable", "mean"], mask="mcar", executor=pool).best == "mean"

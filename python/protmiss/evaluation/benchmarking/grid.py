@@ -19,12 +19,12 @@ from protmiss.imputation import Imputer, impute, imputers, register_imputer
 
 @dataclass(frozen=True)
 class Candidate:
-    """An imputer with one choice of options. A user's own imputer travels with it to other processes."""
+    """An imputer with one choice of options. The user's imputers that it names travel with it to workers."""
 
     label: str
     method: str
     options: dict[str, Any]
-    own: Imputer | None
+    own: tuple[Imputer, ...]
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,15 @@ def _combinations(name: str, grid: Any) -> list[dict[str, Any]]:
     return [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
 
 
+def _own_imputers(name: Any, given: Any) -> tuple[Imputer, ...]:
+    """The registered imputers that a method needs: itself, or its halves."""
+    imputer = imputers().get(name) if isinstance(name, str) else None
+    own = (imputer,) if imputer is not None and imputer.family == "user" else ()
+    for half in ("mcar", "mnar") if isinstance(given, Mapping) else ():
+        own += _own_imputers(given.get(half), given.get(f"{half}_options"))
+    return own
+
+
 def candidates(methods: Any, sweep: Any) -> list[Candidate]:
     """Every method under every combination of its sweep. Unknown names are refused before any work."""
     entries = [methods] if isinstance(methods, str) else list(methods) if _is_sequence(methods) else []
@@ -80,7 +89,7 @@ def candidates(methods: Any, sweep: Any) -> list[Candidate]:
             if label in found and "<" not in label:
                 raise InputError(f"{label} is listed twice; keep one")
             label += f" #{len(found) + 1}" if label in found else ""
-            found[label] = Candidate(label, name, given, imputer if imputer.family == "user" else None)
+            found[label] = Candidate(label, name, given, _own_imputers(name, given))
     if stray := set(sweep) - {candidate.method for candidate in found.values()}:
         raise InputError(f"the sweep names {listing(stray)}, which methods does not; add it to methods")
     return list(found.values())
@@ -93,10 +102,10 @@ def _failed(error: Exception) -> Outcome:
 
 def attempt(candidate: Candidate, data: Dataset, hidden: Bools, seed: int, threads: int) -> Outcome:
     """Impute one masked table, here or in a worker."""
-    own = candidate.own
-    if own is not None and imputers().get(own.name) is not own:
-        traits = {key: getattr(own, key) for key in ("mechanism", "by_condition", "assumption", "cost")}
-        register_imputer(own.name, own.function, blocks=True, **traits)
+    for own in candidate.own:
+        if imputers().get(own.name) is not own:
+            traits = {key: getattr(own, key) for key in ("mechanism", "by_condition", "assumption", "cost")}
+            register_imputer(own.name, own.function, blocks=True, **traits)
     try:
         with collect_warnings() as warnings:
             start = time.perf_counter()
