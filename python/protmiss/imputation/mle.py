@@ -12,10 +12,10 @@ from protmiss._native import mixed as native
 from protmiss.dataset import Floats
 from protmiss.errors import InputError, warn
 from protmiss.imputation.contract import Block, Fill
+from protmiss.imputation.spectrum import gram
 from protmiss.summaries import Additive, typical_sd
 
 _STAGE = "Fitting by EM"
-_PRODUCTS_AT_ONCE = 200_000_000
 _LEAST_VARIANCE = 1e-8  # of the variance between rows, so that the prior can always be inverted
 
 
@@ -49,13 +49,8 @@ def _inverse(matrix: Floats) -> Floats:
 
 def _scatter(table: Floats) -> tuple[Floats, Floats]:
     """The column means, and the sums of squares and products about them."""
-    mean, total = table.mean(axis=0), np.zeros((table.shape[1],) * 2)
-    step = max(256, _PRODUCTS_AT_ONCE // total.size)
-    for start in range(0, len(table), step):
-        runtime.report(_STAGE, start / len(table))
-        part = table[start : start + step] - mean
-        total += part.T @ part
-    return mean, total
+    mean = table.mean(axis=0)
+    return mean, gram(table, mean)
 
 
 def _equal_correlation(values: Floats, additive: Additive) -> Floats:

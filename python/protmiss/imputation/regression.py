@@ -13,15 +13,11 @@ from protmiss.dataset import Floats, Ints
 from protmiss.errors import counted, listing, warn
 from protmiss.imputation.contract import Block, Fill
 from protmiss.imputation.fitting import Scale, additive_fill
-from protmiss.imputation.spectrum import row_blocks, sum_blocks
+from protmiss.imputation.spectrum import gram
 
 __all__ = ["impseq", "norm"]
 
 _LEAST_FREEDOM = 5
-
-
-def _gram(matrix: Floats) -> Floats:
-    return sum_blocks(lambda part: matrix[part].T @ matrix[part], row_blocks(len(matrix), 256))
 
 
 def impseq(block: Block) -> Fill:
@@ -41,7 +37,7 @@ def impseq(block: Block) -> Fill:
         mean += short / count * filled.mean(axis=0)
         scatter += short * (np.eye(samples) + filled.mean(axis=1).var())  # rows stray by 1 on this scale
     if len(complete):
-        scatter += _gram(complete - mean)
+        scatter += gram(complete, mean)
     # Duplicated or collinear samples would make it singular.
     scatter += 1e-9 * (np.trace(scatter) / samples + 1) * np.eye(samples)
     precision = np.linalg.inv(scatter)
@@ -99,16 +95,16 @@ class _Chain:
         spread = float(state[:, :-1].var())
         for j, rows in rows_of.items():
             state[rows, j] += (spread > 0) * (levels[rows] + rng.standard_normal(len(rows)))
-        gram = _gram(state)
+        products = gram(state)
         for sweep in range(sweeps):
             for j, inputs in self.inputs.items():
                 runtime.report("Imputing (norm)", sweep / sweeps)
                 rows, both = rows_of[j], np.append(inputs, j)
                 whole = state[rows]
                 used = whole[:, both]
-                sums = gram[np.ix_(both, both)] - used.T @ used
+                sums = products[np.ix_(both, both)] - used.T @ used
                 system, right = sums[:-1, :-1], sums[:-1, -1]
-                ridge = self.ridge * np.diag(system) + 1e-11 * (gram[inputs, inputs] + 1)
+                ridge = self.ridge * np.diag(system) + 1e-11 * (products[inputs, inputs] + 1)
                 root = np.linalg.cholesky(system + np.diag(ridge))
                 best = cho_solve((root, True), right, check_finite=False)
                 squares = max(float(sums[-1, -1] - best @ right - ridge @ best**2), 0.0)
@@ -120,9 +116,9 @@ class _Chain:
                 drawn = rng.normal(expected, np.sqrt(noise))
                 moved = drawn - whole[:, j]
                 change = moved @ whole
-                gram[j] += change
-                gram[:, j] += change
-                gram[j, j] += moved @ moved
+                products[j] += change
+                products[:, j] += change
+                products[j, j] += moved @ moved
                 state[rows, j] = drawn
                 yield _Update(j, rows, inputs, best, expected, noise)
 
@@ -185,7 +181,7 @@ def norm(block: Block, *, iterations: int = 5, predictors: int = 50, ridge: floa
     scale = Scale.of(block.values)
     start = additive_fill(scale.apply(block.values))
     start -= start.mean(axis=0)
-    products = _gram(start)
+    products = gram(start)
     closeness = np.abs(products) / np.sqrt(np.diag(products) + 1e-12)
     np.fill_diagonal(closeness, -1)
     inputs = {

@@ -9,7 +9,7 @@ import numpy as np
 from protmiss import runtime
 from protmiss.dataset import Floats
 
-__all__ = ["LeadingAxes", "right_singular", "row_blocks", "sum_blocks"]
+__all__ = ["LeadingAxes", "gram", "right_singular", "row_blocks", "sum_blocks"]
 
 _STAGE = "Fitting components"
 _CELLS = 1 << 18
@@ -33,14 +33,23 @@ def sum_blocks(function: Callable[[slice], Floats], blocks: list[slice]) -> Floa
     return total
 
 
+def gram(matrix: Floats, centre: Floats | None = None) -> Floats:
+    """The sums of squares and products of the columns, about their `centre` if there is one."""
+
+    def of(part: slice) -> Floats:
+        rows = matrix[part] if centre is None else matrix[part] - centre
+        return rows.T @ rows
+
+    return sum_blocks(of, row_blocks(len(matrix), min(matrix.shape[1], 256)))
+
+
 def right_singular(matrix: Floats) -> tuple[Floats, Floats]:
     """All squared singular values, from the largest, and the right singular vectors as columns."""
     rows, columns = matrix.shape
     if rows < columns:
         _, values, axes = np.linalg.svd(matrix, full_matrices=False)
         return values**2, axes.T
-    gram = sum_blocks(lambda part: matrix[part].T @ matrix[part], row_blocks(rows, min(columns, 256)))
-    squares, axes = np.linalg.eigh(gram)
+    squares, axes = np.linalg.eigh(gram(matrix))
     return np.maximum(squares[::-1], 0), axes[:, ::-1]
 
 

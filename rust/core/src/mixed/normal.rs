@@ -11,6 +11,7 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use crate::error::require;
+use crate::vector::dot;
 use crate::{Control, Matrix, Result, cholesky, rng};
 
 const SINGULAR: &str =
@@ -109,27 +110,27 @@ impl WithSimd for Rows<'_> {
                     mean[j] = self.law.mean[j] - own[j] / others;
                 }
                 for j in 0..cols {
-                    lever[j] = dot(simd, precision.row(j), &own);
+                    lever[j] = dot(precision.row(j), &own);
                 }
-                gain = 1.0 / (others / (others + 1.0) - dot(simd, &own, &lever));
+                gain = 1.0 / (others / (others + 1.0) - dot(&own, &lever));
             }
             for j in 0..cols {
                 residual[j] = if row[j].is_nan() { 0.0 } else { row[j] - mean[j] };
             }
-            let pull = if gain == 0.0 { 0.0 } else { gain * dot(simd, &lever, &residual) };
+            let pull = if gain == 0.0 { 0.0 } else { gain * dot(&lever, &residual) };
             let stride =
                 if matches!(self.wanted, Wanted::Moments) { m.next_multiple_of(S::F64_LANES) } else { m };
             block.clear();
             shift.clear();
             for &a in &gaps {
-                shift.push(-dot(simd, precision.row(a), &residual) - pull * lever[a]);
+                shift.push(-dot(precision.row(a), &residual) - pull * lever[a]);
                 block.extend(gaps.iter().map(|&b| precision.at(a, b) + gain * lever[a] * lever[b]));
                 block.resize(block.len() + stride - m, 0.0);
             }
             if matches!(self.wanted, Wanted::Moments) {
                 require(invert(simd, &mut block, m, stride), SINGULAR)?;
                 for (n, (&a, covariances)) in gaps.iter().zip(block.chunks(stride)).enumerate() {
-                    out.values.push(mean[a] + dot(simd, &covariances[..m], &shift));
+                    out.values.push(mean[a] + dot(&covariances[..m], &shift));
                     out.variances.push(covariances[n]);
                     gaps.iter().zip(covariances).for_each(|(&b, x)| out.covariance[a * cols + b] += x);
                 }
@@ -146,16 +147,6 @@ impl WithSimd for Rows<'_> {
         }
         Ok(out)
     }
-}
-
-#[inline(always)]
-fn dot<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
-    let ((a, a_rest), (b, b_rest)) = (S::as_simd_f64s(a), S::as_simd_f64s(b));
-    let mut sum = simd.splat_f64s(0.0);
-    for (&a, &b) in a.iter().zip(b) {
-        sum = simd.mul_add_e_f64s(a, b, sum);
-    }
-    simd.reduce_sum_f64s(sum) + crate::vector::dot(a_rest, b_rest)
 }
 
 /// Inverts a positive definite matrix in place by Gauss-Jordan steps, which work on whole rows
