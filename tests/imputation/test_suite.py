@@ -108,7 +108,7 @@ def test_empty_rows_and_samples_are_named(method):
     messages = " ".join(str(warning.message) for warning in caught)
     assert "'f30'" in messages
     assert "'s4'" in messages
-    if not (imputers()[method].random or imputers()[method].whole_table):
+    if not imputers()[method].random:
         np.testing.assert_allclose(filled.values.iloc[:30, :4], impute(SMALL, method).values, atol=1e-9)
 
 

@@ -109,7 +109,10 @@ class _Assembly:
         if cells.any():
             block = Block(self.data.derive(rows=rows, columns=columns), runtime.subseed(self.seed, stream))
             fill = run(self.imputer, block, self.settings)
-            self.add(cells, fill) if only is None else self.add(only, fill, only[cells])
+            if only is None:
+                self.add(cells, fill)
+            else:
+                self.add(only, fill, only[cells])
 
     def fill_low(self, cells: Bools, stream: str) -> None:
         seed = runtime.subseed(self.seed, stream)
@@ -193,9 +196,7 @@ def fill_table(
     if not whole.gaps.any():
         return Normal(np.empty(0), np.empty(0), seed).fill()
     split = by_condition and len(data.conditions) > 1
-    if not split and (
-        imputer.whole_table or not (whole.gaps.all(axis=0).any() or whole.gaps.all(axis=1).any())
-    ):
+    if not (split or whole.gaps.all(axis=0).any() or whole.gaps.all(axis=1).any()):
         return replace(run(imputer, whole, settings), refill=None)
     assembly = _Assembly(data, imputer, settings, seed)
     if split:

@@ -22,8 +22,7 @@ from protmiss.dataset import Bools, Dataset, Floats, Ints
 class Block:
     """The part of a table that one call of an imputer fills.
 
-    Every row and every column has an observed value, and there is at least one gap, unless the
-    imputer is registered with ``whole_table=True``.
+    Every row and every column has an observed value, and there is at least one gap.
     """
 
     data: Dataset
@@ -91,8 +90,6 @@ class Imputer:
         Author and year, for the report's methods paragraph.
     by_condition
         Whether it works within each condition unless the user says otherwise.
-    whole_table
-        True if it deals with conditions, empty rows and empty samples itself.
     random
         Whether its best guess depends on the seed.
     """
@@ -105,7 +102,6 @@ class Imputer:
     cost: str
     reference: str = ""
     by_condition: bool = False
-    whole_table: bool = False
     random: bool = False
 
     def __call__(self, block: Block, **settings: Any) -> Fill:

@@ -60,8 +60,6 @@ def roc(diagnosis: Diagnosis, is_mcar: Any) -> Roc:
     truth, p_mcar = diagnosis.data.align(flags, "is_mcar")[gaps], diagnosis.p_mcar.to_numpy()[gaps]
     if set(np.unique(truth)) != {0, 1}:
         raise InputError("a ROC curve needs gaps of both kinds; make is_mcar True or False for every gap")
-    if np.isnan(p_mcar).any():
-        raise InputError("the diagnosis has no probability for some gaps; drop samples that have no values")
     thresholds, place = np.unique(p_mcar, return_inverse=True)
     tpr, fpr = (np.r_[0, np.cumsum(np.bincount(place, kind))] / kind.sum() for kind in (1 - truth, truth))
     curve = pd.DataFrame({"threshold": np.r_[-np.inf, thresholds], "fpr": fpr, "tpr": tpr})
