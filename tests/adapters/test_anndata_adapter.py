@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import protmiss as pm
 from engine_tables import CONDITIONS, LOG2, PEPTIDES, RAW, SAMPLES, ZEROS
@@ -13,7 +13,7 @@ from protmiss.adapters import from_anndata, to_anndata
 @pytest.fixture
 def data():
     features = pd.DataFrame({"protein": ["P1", "P1", None, "P2", "P3", "P4"]}, PEPTIDES)
-    design = pd.DataFrame({"condition": CONDITIONS, "age": [1.0, 2, 3, 4]}, SAMPLES)
+    design = pd.DataFrame({"condition": CONDITIONS, "age": [1.0, 2, 3, 4], "donor": list("abab")}, SAMPLES)
     return pm.Dataset(pd.DataFrame(LOG2, PEPTIDES, SAMPLES), design, features, se=LOG2 / 100)
 
 
@@ -37,6 +37,44 @@ def test_an_imputation_brings_its_mask_and_sd_and_is_not_read_back_as_data(data,
     assert_array_equal(from_anndata(adata).array, LOG2)
     assert_array_equal(from_anndata(adata, layer="X").array, filled.values)
     assert not np.isnan(adata.X).any()
+
+
+def test_a_mask_that_lost_its_record_is_reported(data):
+    adata = to_anndata(pm.impute(data, method="min"))
+    with pytest.warns(pm.ProtmissWarning, match="'mask' was not applied"):
+        from_anndata(anndata.concat([adata[:2], adata[2:]]))
+
+
+@pytest.mark.parametrize("base", [None, 2, 10])
+def test_logarithms_that_scanpy_took(base, tmp_path):
+    adata = anndata.AnnData(np.log1p(ZEROS.T) / np.log(base or np.e), uns={"log1p": {"base": base}})
+    adata.write_h5ad(tmp_path / "d.h5ad")
+    assert_allclose(pm.read(tmp_path / "d.h5ad").array, np.log2(RAW + 1))
+
+
+def test_masked_sparse_and_backed_matrices(tmp_path):
+    assert_array_equal(
+        from_anndata(anndata.AnnData(np.ma.array(np.nan_to_num(RAW.T, nan=7e4), mask=np.isnan(RAW.T)))).array,
+        LOG2,
+    )
+    for values in (RAW.T, scipy.sparse.csr_matrix(ZEROS.T), scipy.sparse.csc_matrix(ZEROS.T)):
+        anndata.AnnData(values).write_h5ad(tmp_path / "d.h5ad")
+        backed = anndata.read_h5ad(tmp_path / "d.h5ad", backed="r")
+        assert_array_equal(from_anndata(backed).array, LOG2)
+        assert_array_equal(from_anndata(backed[:2]).array, LOG2[:, :2])
+        backed.file.close()
+
+
+def test_obs_has_the_roles_of_a_sample_sheet():
+    obs = pd.DataFrame({"Treatment": CONDITIONS, "Patient": list("abab"), "Batch": [1, 1, 2, 2]}, SAMPLES)
+    design = from_anndata(anndata.AnnData(RAW.T, obs=obs)).design
+    assert design.to_dict("list") == {"condition": CONDITIONS, "subject": list("abab"), "batch": list("1122")}
+
+
+def test_annotations_with_any_name_can_be_stored(tmp_path):
+    notes = pd.DataFrame({"Ratio H/L": 1.5, "m/z": "a", "empty": None}, pd.Index(PEPTIDES, name="a/b"))
+    to_anndata(pm.Dataset(LOG2, features=notes)).write_h5ad(tmp_path / "d.h5ad")
+    assert pm.read(tmp_path / "d.h5ad").features.shape == (6, 3)
 
 
 def test_other_peoples_anndata():

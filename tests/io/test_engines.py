@@ -170,17 +170,99 @@ def test_conditions_in_the_report_stand_unless_a_sheet_is_given(name, read):
     assert read(tables.table(name), design=dict.fromkeys(SAMPLES, "x")).conditions == ["x"]
 
 
-def test_mztab(saved):
-    path = saved(tables.mztab())
-    peptides, proteins = pm.read(path), pm.read(path, quantity="protein_abundance_assay")
-    for data in (peptides, proteins):
-        assert_array_equal(in_order(data), LOG2)
-        assert list(data.design["condition"]) == CONDITIONS
-    assert list(peptides.features["protein"]) == PROTEINS
-    assert peptides.history[0].dropped == {"copy of another row": 1}
-    assert list(proteins.index) == tables.GROUPS
-    with pytest.raises(pm.InputError, match="identifications only"):
-        pm.read(saved(tables.mztab().replace("abundance", "score")))
+@pytest.mark.parametrize(
+    ("prefix", "sums", "names"),
+    [
+        ("Intensity ", "LHab", ["L a", "H a", "L b", "H b"]),
+        ("Intensity.", "LHab", ["L.a", "H.a", "L.b", "H.b"]),
+        ("Reporter intensity corrected ", "12", ["1 a", "2 a", "1 b", "2 b"]),
+        ("Intensity ", "", ["1", "2", "1 b", "2 b"]),
+        ("Intensity ", "", ["L", "H", "H 2", "c"]),
+    ],
+)
+def test_sums_over_labels_or_experiments_are_not_samples(prefix, sums, names, read):
+    extra = [prefix + name for name in sums]
+    columns = {prefix + name: RAW[:, j] for j, name in enumerate(names)}
+    data = read(pd.DataFrame({"Protein IDs": tables.GROUPS, **dict.fromkeys(extra, 1e9), **columns}))
+    assert list(data.samples) == names
+    assert_array_equal(data.array, LOG2)
+
+
+def test_labelled_evidence_is_reported(read):
+    with pytest.warns(pm.ProtmissWarning, match="adds up all the labels"):
+        read(tables.table("maxquant_evidence").assign(**{"Intensity L": 5.0, "Intensity H": 5.0}))
+
+
+def test_a_pivot_has_flags_and_q_values_for_each_run(read):
+    frame = tables.table("spectronaut_precursors")
+    frame["[2] ctl_2.raw.EG.Qvalue"] = [0.2, "Filtered", 0, 0, 0, 0]
+    frame["[3] trt_1.raw.EG.IsImputed"] = [False] * 5 + [True]
+    expected = LOG2.copy()
+    expected[0, 1] = expected[5, 2] = np.nan
+    with pytest.warns(pm.ProtmissWarning, match="2 values .* became gaps"):
+        assert_array_equal(read(frame).array, expected)
+    assert_array_equal(read(frame, keep="flagged", max_q_value=1).array, LOG2)
+
+
+def test_sage_as_a_long_table_has_its_q_values_applied(read):
+    frame = tables.table("sage_long")
+    frame.loc[frame["peptide"] == "AAGLK", "q_value"] = 0.3
+    assert_array_equal(in_order(read(frame)), LOG2[1:])
+
+
+def test_heavy_labels_that_are_kept_are_not_added_to_the_light(read):
+    light = tables.table("msstats")
+    data = read(pd.concat([light, light.assign(IsotopeLabelType="H", Intensity=1024.0)]), keep="flagged")
+    assert_array_equal(data.array[:6], LOG2)
+    assert list(data.values.loc["AAGLK/2/H"]) == [10] * 4
+
+
+def test_a_run_has_one_condition(read):
+    frame = tables.table("msstats")
+    with pytest.raises(pm.InputError, match="run '1' has more than one condition"):
+        read(frame.assign(Run=frame["Run"].str[-1]))
+    frame = tables.table("plain_long")
+    assert read(frame.assign(group=frame["Protein"])).conditions == ["all"]
+    with pytest.warns(pm.ProtmissWarning, match="only some runs a condition"):
+        read(frame.assign(condition=frame["Sample"].str[:3].replace("trt", "")))
+
+
+def test_placeholders_and_logarithms_are_not_added_over_fractions(read):
+    first = tables.table("spectronaut_report").assign(**{"R.Fraction": 1})
+    first["R.Replicate"] = first["R.FileName"].str[-1]
+    first.loc[first["FG.Quantity"] == RAW[0, 0], "FG.Quantity"] = 1.0
+    both = pd.concat([first, first.assign(**{"R.Fraction": 2, "R.FileName": first["R.FileName"] + "b"})])
+    with pytest.warns(pm.ProtmissWarning, match="fractions"):
+        assert_allclose(read(both).array[0], [np.nan, *(LOG2[0, 1:] + 1)])
+    with pytest.raises(pm.InputError, match="logged values cannot be added"):
+        read(both.assign(**{"FG.Quantity": np.log2(both["FG.Quantity"])}))
+
+
+def test_many_rival_values_are_each_added_once(read, monkeypatch):
+    monkeypatch.setattr("protmiss.io._long._SORTED_AT_ONCE", 7)
+    first = tables.table("maxquant_evidence")
+    second = first.assign(Intensity=3 * first["Intensity"])
+    assert_allclose(read(pd.concat([first, second, first, second])).array, LOG2 + 2)
+
+
+def test_an_unknown_long_report_does_not_pass_for_a_wide_table(read):
+    frame = tables.table("plain_long").rename(columns={"Sample": "Spectrum File", "Abundance": "Peak height"})
+    frame["Apex"] = np.arange(len(frame)) * 1000.5
+    with pytest.raises(pm.InputError, match="'Spectrum File' names a run in each row"):
+        read(frame)
+    assert_array_equal(read(frame, quantity="Peak height").array, LOG2)
+    with pytest.raises(pm.InputError, match="'Origin' names a run"):
+        read(frame.assign(Origin=frame.pop("Spectrum File") + ".raw"))
+
+
+def test_a_wide_table_with_a_total_does_not_pass_for_a_long_one(read):
+    frame = tables.table("plain_wide").assign(Experiment="e1", Intensity=1e9)
+    assert_array_equal(read(frame, design=dict.fromkeys(SAMPLES, "a")).array, LOG2)
+
+
+def test_a_column_of_the_design_is_never_the_quantity(read):
+    with pytest.raises(pm.InputError, match="names a run"):
+        read(tables.table("plain_long").rename(columns={"Abundance": "condition", "Sample": "Run"}))
 
 
 def test_a_report_larger_than_one_piece_on_any_number_of_threads(saved):

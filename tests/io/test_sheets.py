@@ -27,6 +27,8 @@ def sheet(names=SAMPLES, conditions=CONDITIONS, **columns):
     [
         *SHEETS.values(),
         sheet(SAMPLES[::-1], CONDITIONS[::-1]),
+        SHEETS["manifest"].replace("\n", "\t\n"),
+        SHEETS["sdrf"].replace("assay name", "?"),
         sheet().encode("utf-16"),
         "My samples\n\n" + sheet().replace("\n", ",,\r\n") + ",,,\r\n",
         sheet().replace("sample,", ",", 1),
@@ -88,6 +90,8 @@ def test_subjects(read):
     [
         (sheet(BioReplicate=[1, 2, 1, 2]), "taken as paired"),
         (sheet(conditions=["ctl", "Ctl", "trt", "trt"]), "differ only in case"),
+        (sheet(subject=["NA", "a", "NA", "b"]), "have the subject 'NA'"),
+        (sheet(age=[41, "#DIV/0!", 7, 8]), "taken as labels"),
         (sheet(batch=["a", "", "b", "b"]), "'ctl_2' has no batch"),
         (sheet(subject=list("aabb"), Fraction=[1, 2, 1, 2]), "are fractions"),
         (SHEETS["sdrf"] + "m9\t1\trun 9\ta\tb\tother.raw\tctl\n", "also lists 'other.raw'"),
@@ -117,6 +121,7 @@ def test_unlisted_samples_are_left_out_and_reported(read):
         (sheet() + ",trt\n", "row 5 .* names no sample"),
         (sheet(conditions=["a", "", "b", "b"]), "'ctl_2' has no condition"),
         (sheet(age=1).replace("condition", "colour"), "no 'condition' column"),
+        (sheet(Condition=list("abab")), "two columns named 'Condition'"),
         ("sample,condition\n", "has no rows"),
         (SHEETS["sdrf"].replace("Factor Value", "comment"), "no 'factor value"),
     ],
@@ -124,6 +129,22 @@ def test_unlisted_samples_are_left_out_and_reported(read):
 def test_refusals(content, cause, read):
     with pytest.raises(pm.InputError, match=cause):
         read(content)
+
+
+def sdrf(*columns):
+    rows = [("source name", *SAMPLES), ("factor value[drug]", *CONDITIONS), *columns]
+    return "".join("\t".join(cells) + "\n" for cells in zip(*rows, strict=True))
+
+
+def test_sdrf_keeps_what_is_known_of_individuals_batches_and_factors(read):
+    individuals = ("characteristics[individual]", "p", "q", "p", "not available")
+    assert list(read(sdrf(individuals)).design["subject"]) == ["p", "q", "p", "trt_2"]
+    with pytest.warns(pm.ProtmissWarning, match="has no batch"):
+        assert list(read(sdrf(("comment[batch]", *"121", "not available"))).design["batch"]) == [
+            *"121",
+            "unknown",
+        ]
+    assert read(sdrf(("factor value[drug]", *"xyxy"))).conditions == ["ctl_x", "ctl_y", "trt_x", "trt_y"]
 
 
 def test_read_design_alone(saved):

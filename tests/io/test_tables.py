@@ -3,12 +3,10 @@
 import bz2
 import gzip
 import hashlib
-import io
 import lzma
 import tracemalloc
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -113,6 +111,7 @@ REFUSED = {
     "is -5 in sample 'trt_1'.*scale='raw'": CLEAN.replace("91000.0", "-5"),
     "is -999 in sample": matrix(np.nan_to_num(LOG2, nan=-999)),
     "is 999 .* look logged": matrix(np.r_[np.linspace(15, 30, 99), 999].reshape(25, 4)),
+    "row number at its start": tables.table("maxquant_peptides").to_csv(sep="\t").removeprefix("\t"),
     "SDRF sample sheet": tables.SHEETS["sdrf"],
 }
 
@@ -161,6 +160,12 @@ def test_a_decimal_mark_first_met_late_is_not_misread(saved):
     assert_allclose(2 ** pm.read(saved(start + "z;1500,5;1,250\n")).array[-1], [1500.5, 1.25])
 
 
+def test_a_thousands_point_first_met_late_is_not_misread(saved):
+    start = "id;a;b\n" + "".join(f"f{n};{100 + n};200\n" for n in range(600))
+    with pytest.raises(pm.InputError, match="decimals or thousands"):
+        pm.read(saved(start + "z;1.500;1.250\n"))
+
+
 def test_encodings(saved):
     assert pm.read(saved(CLEAN.replace("ctl_1", "contrôle µg").encode("cp1252"))).samples[0] == "contrôle µg"
     path = saved(CLEAN.replace("ctl_1", "жир").encode("cp1251"))
@@ -194,6 +199,12 @@ def test_logged_values_are_kept_with_their_zeros_and_negatives(saved):
     assert_allclose(pm.read(saved(matrix(LOG2)), scale="raw").array, np.log2(LOG2))
 
 
+@pytest.mark.parametrize("scale", ["log2", "log10", "ln"])
+def test_raw_intensities_cannot_be_declared_logged(scale, saved):
+    with pytest.raises(pm.InputError, match=r"not a logarithm.*scale='raw'"):
+        pm.read(saved(CLEAN), scale=scale)
+
+
 def test_doubtful_scales_are_reported(saved):
     rng = np.random.default_rng(0)
     with pytest.warns(pm.ProtmissWarning, match="log10"):
@@ -205,6 +216,20 @@ def test_doubtful_scales_are_reported(saved):
     with pytest.warns(pm.ProtmissWarning, match="4 zeros.*taken as gaps"):
         assert_array_equal(pm.read(path).array, LOG2)
     assert_array_equal(pm.read(path, zero_is_gap=False).array, np.nan_to_num(LOG2))
+
+
+def test_zeros_among_logged_values_are_noticed_despite_a_few_low_values(saved):
+    values = np.random.default_rng(0).normal(20, 2, (100, 4))
+    values[0], values[1:20, 0] = [-1, 2, 3, 4], np.nan
+    with pytest.warns(pm.ProtmissWarning, match="19 zeros.*taken as gaps"):
+        assert_array_equal(pm.read(saved(matrix(np.nan_to_num(values)))).array, values)
+
+
+def test_ratios_and_placeholders_are_reported(saved):
+    with pytest.warns(pm.ProtmissWarning, match="for ratios, set scale='raw'"):
+        pm.read(saved(matrix(np.random.default_rng(0).lognormal(0, 0.3, (50, 4)))))
+    with pytest.warns(pm.ProtmissWarning, match="many values are exactly 1,"):
+        pm.read(saved(matrix(np.nan_to_num(RAW, nan=1))))
 
 
 def test_raw_and_logged_samples_side_by_side_are_refused(saved):
@@ -261,10 +286,12 @@ def test_samples_in_rows_are_turned(saved):
     frame = pd.DataFrame(RAW.T, SAMPLES, PEPTIDES)
     frame.insert(0, "group", CONDITIONS)
     frame["age"] = [30, 40, 50, 60]
+    frame["REV__P1"] = frame["CON__P2"] = 1000.0
     design = pd.DataFrame({"condition": CONDITIONS, "age": frame["age"]}, index=SAMPLES)
     data = pm.read(saved(frame.to_csv()), design=design)
     assert (list(data.index), list(data.samples)) == (PEPTIDES, SAMPLES)
     assert_array_equal(data.array, LOG2)
+    assert data.history[0].dropped == {"decoy": 1, "contaminant": 1}
 
 
 def test_repeated_and_blank_ids_are_all_kept(saved):
@@ -277,18 +304,6 @@ def test_repeated_and_blank_ids_are_all_kept(saved):
     assert list(data.index) == ["a", "a#2#", "row3", "row4", "a#2", "NA"]
     assert len(data.proteins()[1]) == 5
     assert_array_equal(data.array, LOG2)
-
-
-def test_worksheets(tmp_path):
-    path = tmp_path / "book.xlsx"
-    with pd.ExcelWriter(path) as book:
-        pd.DataFrame({"sample": SAMPLES, "condition": CONDITIONS}).to_excel(
-            book, sheet_name="design", index=False
-        )
-        tables.table("plain_wide").to_excel(book, sheet_name="data", index=False, startrow=2, startcol=1)
-    with pytest.warns(pm.ProtmissWarning, match="'data', was read and not 'design'"):
-        assert_array_equal(pm.read(path).array, LOG2)
-    assert list(pm.read(path, design=path, worksheet="data").design["condition"]) == CONDITIONS
 
 
 @pytest.mark.parametrize(("limit", "value"), [("CELLS", 10), ("BYTES", 50), ("LINE_LENGTH", 20)])
@@ -312,11 +327,3 @@ def test_content_that_unpacks_past_a_limit_is_refused_in_little_memory(limit, un
         assert tracemalloc.get_traced_memory()[1] < 50e6
     finally:
         tracemalloc.stop()
-
-
-def test_a_worksheet_with_one_far_cell_is_refused(saved):
-    book, packed = openpyxl.Workbook(), io.BytesIO()
-    book.active["A1"] = book.active["XFD1000000"] = 1
-    book.save(packed)
-    with pytest.raises(pm.InputError, match="PROTMISS_MAX_CELLS"):
-        pm.read(saved(packed.getvalue()))

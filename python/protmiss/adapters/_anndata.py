@@ -6,13 +6,13 @@ import json
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from protmiss.dataset import as_dataset
 from protmiss.errors import import_extra
 from protmiss.imputation import Imputation
 from protmiss.io._anndata import MASK_LAYER, SE_LAYER, STAMP, VERSION
+from protmiss.io._matrix import copied
 
 
 def to_anndata(data: Any) -> Any:
@@ -51,17 +51,25 @@ def to_anndata(data: Any) -> Any:
 
 
 def _turned(frame: pd.DataFrame) -> Any:
-    return np.array(frame.to_numpy().T, order="C")
+    return copied(frame.to_numpy().T)
+
+
+def _key(name: object) -> str:
+    """HDF5 takes a slash for a path."""
+    return str(name).replace("/", "_")
 
 
 def _storable(frame: pd.DataFrame) -> pd.DataFrame:
     """With text labels, and text columns as categories, which is how ``.h5ad`` holds their blanks."""
     columns: dict[str, Any] = {}
-    for name, column in frame.items():
+    for label, column in frame.items():
+        name = _key(label)
+        while name in columns:
+            name += "_"
         if column.dtype.kind in "fiub":
-            columns[str(name)] = column.array
+            columns[name] = column.array
         else:
             codes, levels = pd.factorize(column.astype(object).map(str, na_action="ignore"))
-            columns[str(name)] = pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object))
-    title = None if frame.index.name is None or str(frame.index.name) in columns else str(frame.index.name)
+            columns[name] = pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object))
+    title = None if frame.index.name is None or _key(frame.index.name) in columns else _key(frame.index.name)
     return pd.DataFrame(columns, index=pd.Index(list(map(str, frame.index)), name=title, dtype=object))

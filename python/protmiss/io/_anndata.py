@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from typing import Any
 
@@ -9,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from protmiss import limits, options, runtime
-from protmiss.dataset import Dataset
-from protmiss.errors import InputError, import_extra, listing
-from protmiss.io._matrix import Matrix, to_dataset
+from protmiss.dataset import Dataset, Floats
+from protmiss.errors import InputError, import_extra, listing, warn
+from protmiss.io._matrix import Matrix, copied, to_dataset
 from protmiss.io._rows import distinct
 from protmiss.io._scale import SCALES
-from protmiss.io._sheets import load_sheet
+from protmiss.io._sheets import find_roles, load_sheet
 from protmiss.io._source import Source, foreign_parser
 
 MASK_LAYER = "mask"
@@ -22,15 +23,17 @@ SE_LAYER = "se"
 STAMP = "protmiss"
 VERSION = 1
 
+_BASES = {None: "ln", math.e: "ln", 2: "log2", 10: "log10"}
+
 
 def from_anndata(
     adata: Any, *, layer: str | None = None, design: Any = None, scale: str | None = None
 ) -> Dataset:
     """Turn an AnnData (samples x features) into a `Dataset`.
 
-    ``obs`` becomes the design if it has a ``condition`` or ``group`` column, and ``var`` the
-    annotations. Cells that `to_anndata` marked as imputed become gaps again, so that they are not
-    mistaken for measurements.
+    ``obs`` becomes the design if it has a condition, under any name that a sample sheet may give it,
+    and ``var`` the annotations. Cells that `to_anndata` marked as imputed become gaps again, so that
+    they are not mistaken for measurements.
 
     Parameters
     ----------
@@ -55,7 +58,7 @@ def from_anndata(
         options.choice("scale", scale, SCALES)
     with runtime.scope():
         sheet = None if design is None else load_sheet(design, None)
-        return to_dataset(anndata_matrix(adata, layer), sheet, {}, scale, None)
+        return to_dataset(anndata_matrix(adata, layer), sheet, {}, scale)
 
 
 def load_h5ad(source: Source) -> Any:
@@ -88,27 +91,30 @@ def anndata_matrix(adata: Any, layer: str | None) -> Matrix:
     stamp = adata.uns.get(STAMP, {})
     if stamp.get("version", VERSION) > VERSION:
         raise InputError("this AnnData was written by a newer protmiss; upgrade to read it")
-    values = adata.X if layer is None else adata.layers[layer]
     limits.check("cells", adata.n_obs * adata.n_vars, "the table")
+    values = adata.X if layer is None else adata.layers[layer]
     if 0 in adata.shape or values.dtype.kind not in "fiu":
         raise InputError("the AnnData holds no quantities; choose a layer of intensities")
-    if hasattr(values, "tocoo"):  # what a sparse matrix does not store was not measured
-        stored = values.tocoo()
-        array = np.full(adata.shape[::-1], np.nan)
-        array[stored.col, stored.row] = stored.data
-    else:
-        array = np.array(np.asarray(values).T, dtype=np.float64, order="C")
-    if stamp and unmask and MASK_LAYER in layers:
-        array[np.asarray(adata.layers[MASK_LAYER], dtype=bool).T] = np.nan
+    array = _features_by_samples(values)
+    if unmask and MASK_LAYER in layers:
+        if stamp:
+            array[_features_by_samples(adata.layers[MASK_LAYER]) > 0] = np.nan
+        else:
+            warn(
+                f"the layer {MASK_LAYER!r} was not applied, since uns has no {STAMP!r}, which anndata.concat "
+                "drops; if it marks imputed values, set them to NaN, and otherwise ask for the layer 'X'"
+            )
     features = _plain(adata.var).set_axis(distinct(list(map(str, adata.var_names))))
     design = _plain(adata.obs).drop(columns="sample", errors="ignore")
-    if titles := [name for want in ("condition", "group") for name in design if str(name).lower() == want]:
-        design = design.rename(columns={titles[0]: "condition"})
+    roles = {} if stamp else find_roles(map(str, design))
+    design = design.rename(columns={name: role for role, name in roles.items()})
     samples = [[str(name)] for name in adata.obs_names]
-    matrix = Matrix(array, features, samples, design if titles else None, len(array))
+    matrix = Matrix(array, features, samples, design if "condition" in design else None, len(array))
     if stamp and layer is None:
         matrix.scale = "log2"
-        matrix.se = np.asarray(adata.layers[SE_LAYER]).T if SE_LAYER in layers else None
+        matrix.se = _features_by_samples(adata.layers[SE_LAYER]) if SE_LAYER in layers else None
+    elif "log1p" in adata.uns and layer is None:  # scanpy's record, by default of the natural logarithm
+        matrix.scale, matrix.zero_is_gap = _BASES.get(adata.uns["log1p"].get("base")), True
     matrix.facts = {
         "format": "AnnData",
         "engine": "AnnData",
@@ -119,6 +125,22 @@ def anndata_matrix(adata: Any, layer: str | None) -> Matrix:
         "ignored_columns": [],
     }
     return matrix
+
+
+def _features_by_samples(values: Any) -> Floats:
+    """With NaN for what a masked array hides, or a sparse matrix does not store."""
+    if hasattr(values, "to_memory"):  # sparse, and still on disk
+        values = values.to_memory()
+    if hasattr(values, "tocoo"):
+        stored = values.tocoo(copy=True)
+        stored.sum_duplicates()
+        array = np.full(values.shape[::-1], np.nan)
+        array[stored.col, stored.row] = stored.data
+        return array
+    array = copied(np.asarray(values).T, dtype=np.float64)
+    if np.ma.is_masked(values):
+        array[values.mask.T] = np.nan
+    return array
 
 
 def _plain(frame: pd.DataFrame) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Collection
 
@@ -10,8 +9,7 @@ import numpy as np
 
 from protmiss.dataset import Floats
 from protmiss.errors import InputError, listing, warn
-from protmiss.io._matching import is_run_file, match
-from protmiss.io._numbers import rough
+from protmiss.io._matching import is_run_file
 from protmiss.io._sheets import Sheet
 from protmiss.io._table import Table
 
@@ -34,8 +32,6 @@ _VOCABULARY_TEXT = """
     theo time total uniprot unique unnamed valid values variance weight
 """
 _VOCABULARY = frozenset(_VOCABULARY_TEXT.split())
-_DECORATED = re.compile(r"[(<>~] ?[\d.,]+\)?|[\d.,]+[-*]")  # meant as a number, so it must be reported
-_ROWS_TO_JUDGE = 200
 _RAW_DISTANCE = 1000
 _LOG_DISTANCE = 10
 
@@ -48,18 +44,6 @@ def is_annotation(name: str) -> bool:
         return not (name.startswith("#") and name[1:].strip().isdecimal())
     known = [word in _VOCABULARY for word in words]
     return _TELLING.search(" ".join(words)) is not None or all(known[words[0] == "n" and len(words) > 1 :])
-
-
-def numbers_in(table: Table, column: int) -> Floats | None:
-    """The numbers in the first rows, or None for a text column. A few stray words do not make it text."""
-    cells = table.glimpse(column)[:_ROWS_TO_JUDGE]
-    values = [rough(cell) for cell in cells]
-    numbers = np.array([value for value in values if value is not None and math.isfinite(value)])
-    words = [cell for cell, value in zip(cells, values, strict=True) if value is None]
-    words = [word for word in words if not _DECORATED.fullmatch(word)]
-    if len(words) > len(numbers) and (not len(numbers) or len(set(words)) > 3):
-        return None
-    return numbers
 
 
 def _whole(numbers: Floats) -> bool:
@@ -91,11 +75,8 @@ def samples(table: Table, used: Collection[int], sheet: Sheet | None) -> tuple[l
     free = [j for j, name in enumerate(table.header) if j not in used and name]
     listed: set[int] = set()
     if sheet is not None:
-        aliases = [[table.header[j]] for j in free]
-        listed = {
-            free[k] for k in max((match(key, aliases) for key in sheet.keys.values()), key=len).values()
-        }
-    numeric = {j: values for j in free if (values := numbers_in(table, j)) is not None}
+        listed = {free[k] for k in sheet.best_match([[table.header[j]] for j in free])[1].values()}
+    numeric = {j: values for j in free if (values := table.numbers(j)) is not None}
     candidates = {j: values for j, values in numeric.items() if not is_annotation(table.header[j])}
     if any(not np.isin(values, (0, 1)).all() for values in candidates.values()):
         flags = [j for j, values in candidates.items() if values.any() and np.isin(values, (0, 1)).all()]

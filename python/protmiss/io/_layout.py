@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from protmiss.errors import InputError, did_you_mean, listing
 from protmiss.io import _columns
 from protmiss.io._engines import ENGINES, Engine
-from protmiss.io._matching import match, short_names
+from protmiss.io._matching import is_run_file, short_names
 from protmiss.io._numbers import GAPS, rough
 from protmiss.io._sheets import Sheet
 from protmiss.io._table import Table, plain_name
@@ -62,7 +62,22 @@ def families(table: Table, engine: Engine) -> dict[str, dict[int, list[str]]]:
                 taken.add(j)
                 if not re.fullmatch(engine.not_samples, hit[1]):
                     found[pattern][j] = hit[1]
-    return {pattern: _named(table, columns) for pattern, columns in found.items() if columns}
+    return {
+        pattern: _named(table, _without_totals(table, engine, columns))
+        for pattern, columns in found.items()
+        if columns
+    }
+
+
+def _without_totals(table: Table, engine: Engine, columns: dict[int, str]) -> dict[int, str]:
+    """Beside the samples ``L a`` and ``H a``, the columns ``L``, ``H`` and ``a`` are sums."""
+    labels = {name for j, name in columns.items() if re.fullmatch(engine.label_totals, table.header[j])}
+    parts = {j: re.split("[ .]", name, maxsplit=1) for j, name in columns.items()}
+    samples = {j: columns[j] for j, words in parts.items() if len(words) == 2 and words[0] in labels}
+    if len(labels) < 2 or {parts[j][0] for j in samples} != labels:
+        return columns
+    sums = labels | {parts[j][1] for j in samples}
+    return {j: name for j, name in columns.items() if j in samples or name not in sums}
 
 
 def _named(table: Table, columns: dict[int, str]) -> dict[int, list[str]]:
@@ -125,8 +140,7 @@ def choose(offers: list[Layout], quantity: str | None, sheet: Sheet | None) -> L
     elif sheet is not None and len(offers) > 1:
 
         def listed(offer: Layout) -> int:
-            headers = [aliases[2:3] for aliases in offer.values.values()]
-            return max(len(match(key, headers)) for key in sheet.keys.values())
+            return len(sheet.best_match([aliases[2:3] for aliases in offer.values.values()])[1])
 
         offers = [max(offers, key=listed)]
     offers[0].other_quantities.extend(name for name in names if name != offers[0].quantity)
@@ -143,8 +157,8 @@ def engine_layout(table: Table, quantity: str | None, sheet: Sheet | None) -> La
     return choose(offers, quantity, sheet) if offers else None
 
 
-def refuse_report_without_runs(table: Table) -> None:
-    """A long report whose run column was left out would otherwise pass for a wide table."""
+def refuse_long_report(table: Table) -> None:
+    """A long report that could not be read as one would otherwise pass for a wide table."""
     for engine in ENGINES:
         needed = (*engine.markers, *engine.ids, "|".join(engine.quantities))
         if engine.run is not None and all(map(table.find_all, needed)):
@@ -152,3 +166,14 @@ def refuse_report_without_runs(table: Table) -> None:
                 f"this looks like a long {engine.name} report, but no column names the runs; "
                 f"export it again with {engine.run.partition('|')[0]!r}"
             )
+    if any(map(is_run_file, table.header)):
+        return
+    named = table.find_all("run|raw file|file name|spectrum file|R.FileName")
+    for j, cell in enumerate(table.head[0]):
+        if j in named or is_run_file(cell):
+            runs = table.glimpse(j)
+            if all(runs) and 2 * len(set(runs)) <= len(runs) and (j in named or all(map(is_run_file, runs))):
+                raise InputError(
+                    f"column {table.header[j]!r} names a run in each row, but no column is known to hold the "
+                    "quantity; name it with quantity=, or list the sample columns in a sample sheet"
+                )

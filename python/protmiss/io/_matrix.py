@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from protmiss import runtime
 from protmiss.dataset import Dataset, Floats
 from protmiss.errors import InputError, counted, listing, warn
 from protmiss.io._matching import as_r_writes
-from protmiss.io._scale import to_log2
+from protmiss.io._scale import CELLS_AT_ONCE, to_log2
 from protmiss.io._sheets import Sheet
 from protmiss.provenance import Step
 
@@ -25,8 +26,8 @@ class Matrix:
     ----------
     samples
         The names that each column goes by, its own first.
-    scale
-        The scale, if the file states it.
+    scale, zero_is_gap
+        If the file states them.
     floor
         Raw values up to this are gaps.
     facts
@@ -41,8 +42,21 @@ class Matrix:
     dropped: Counter[str] = field(default_factory=Counter)
     se: Floats | None = None
     scale: str | None = None
+    zero_is_gap: bool | None = None
     floor: float = 0.0
     facts: dict[str, Any] = field(default_factory=dict)
+
+
+def copied(array: Any, *, rows: Any = None, columns: Any = slice(None), dtype: Any = None) -> Any:
+    """Some rows and columns in C order, copied in blocks so that Ctrl-C can land."""
+    rows = np.arange(len(array)) if rows is None else rows
+    copy = np.empty((len(rows), array[:1, columns].shape[1]), dtype or array.dtype)
+
+    def fill(block: slice) -> None:
+        copy[block] = array[rows[block]][:, columns]
+
+    runtime.map_blocks(fill, len(rows), max(16, CELLS_AT_ONCE // array.shape[1]), "copying")
+    return copy
 
 
 def to_dataset(
@@ -62,8 +76,9 @@ def to_dataset(
         if len(columns) < len(names):
             unlisted = [names[j] for j in sorted(set(range(len(names))).difference(columns))]
             warn(f"{counted(len(unlisted), 'sample')} not in the sample sheet left out: {listing(unlisted)}")
-            array, se = array.take(columns, axis=1), None if se is None else se[:, columns]
+            array, se = copied(array, columns=columns), None if se is None else se[:, columns]
         names = [_restored(names[j], listed) for j, listed in zip(columns, design.index, strict=True)]
+    zero_is_gap = matrix.zero_is_gap if zero_is_gap is None else zero_is_gap
     scale = to_log2(array, matrix.features.index, names, scale or matrix.scale, zero_is_gap, matrix.floor)
     if (empty := np.isnan(np.fmax.reduce(array, axis=0))).any():
         warn(f"sample {listing(np.array(names)[empty])} has no values")

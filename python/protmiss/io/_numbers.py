@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from protmiss import runtime
 from protmiss.dataset import Floats
 from protmiss.errors import InputError, warn
 
@@ -29,6 +30,7 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _FITS = {decimal: re.compile(pattern).match for decimal, pattern in _PATTERNS.items()}
 _ORDINARY = re.compile(r"-?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?").fullmatch
 _ENOUGH_VOTES = 2000
+_CELLS_AT_ONCE = 100_000
 
 
 class BadCell(Exception):
@@ -103,14 +105,23 @@ def find_decimal(cells: Iterable[str], delimiter: str) -> str | None:
 
 def parse(cells: pa.Array, decimal: str) -> Floats:
     """Text as floats, with NaN for a gap. Raises `BadCell` at the first word."""
+    numbers = np.empty(len(cells))
+    for start in range(0, len(cells), _CELLS_AT_ONCE):
+        runtime.report("reading")
+        block = slice(start, start + _CELLS_AT_ONCE)
+        numbers[block] = _parse_block(cells[block], decimal, start)
+    return numbers
+
+
+def _parse_block(cells: pa.Array, decimal: str, start: int) -> Floats:
     cells = trimmed(cells)
     gap = pc.is_in(pc.ascii_lower(cells), pa.array(sorted(GAPS)))
     good = pc.or_(gap, pc.match_substring_regex(cells, _PATTERNS[decimal]))
     if (position := pc.index(good, False).as_py()) >= 0:
-        raise BadCell(position, decimal)
+        raise BadCell(start + position, decimal)
     cells = pc.replace_substring(pc.if_else(gap, pa.scalar(None, pa.string()), cells), _MINUS, "-")
     cells = pc.replace_substring_regex(cells, f"^\\+|[^-+0-9eE{decimal}]", "")
-    return np.array(pc.replace_substring(cells, ",", ".").cast(pa.float64()).to_numpy(zero_copy_only=False))
+    return pc.replace_substring(cells, ",", ".").cast(pa.float64()).to_numpy(zero_copy_only=False)
 
 
 def lenient(cells: pa.Array) -> Floats:

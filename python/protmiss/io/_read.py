@@ -142,9 +142,18 @@ def _read_table(
         raise nothing_left(Counter())
     if table.find("source name") is not None and table.find("assay name|comment[data file]") is not None:
         raise InputError("this is an SDRF sample sheet, with no quantities; give it as the design of a table")
-    layout = engine_layout(table, quantity, sheet) or plain_layout(table, quantity, sheet)
-    reader = read_wide if layout.run is None else read_long
-    matrix = reader(table, layout, Screen(table, layout, keep, max_q_value))
+    layout = engine_layout(table, quantity, sheet)
+    if layout is None and mztab:
+        raise InputError("the mzTab section names no sequences or accessions; export the file again")
+    layout = layout or plain_layout(table, quantity, sheet)
+    if "flagged" in keep and (apart := table.find_all(layout.engine.flagged_ids)):
+        layout.ids.append(apart)
+    screen = Screen(table, layout, keep, max_q_value)
+    if layout.run is None:
+        matrix = read_wide(table, layout, screen)
+    else:
+        matrix = read_long(table, layout, screen, with_design=sheet is None)
+    matrix.scale = table.scale
     matrix.floor = layout.engine.floor
     matrix.facts = {
         **table.facts,

@@ -15,8 +15,9 @@ from protmiss.errors import InputError, counted, warn
 
 SCALES = {"raw": 1.0, "log2": 1.0, "log10": math.log2(10), "ln": math.log2(math.e)}
 
-_LARGEST_LOG = 64.0
-_CELLS_AT_ONCE = 1_000_000
+LARGEST_LOG = 64.0
+CELLS_AT_ONCE = 1_000_000
+_BEYOND_ANY_LOG2 = 200.0
 _FAR_FROM_ZERO = 5.0
 
 
@@ -34,14 +35,14 @@ def to_log2(
         i, j = np.argwhere(array == value)[0]
         raise InputError(f"{str(features[i])!r} is {value:g} in sample {samples[j]!r}, {complaint}")
 
-    step = max(1, _CELLS_AT_ONCE // array.shape[1])
+    step = max(1, CELLS_AT_ONCE // array.shape[1])
 
     def survey(rows: slice) -> tuple[float, ...]:
         block = array[rows]
         block[block == -np.inf] = np.nan
         values = block[~np.isnan(block)]
         other = values[values != 0]
-        counts = len(values), len(values) - len(other), (other < 0).sum(), (other > _LARGEST_LOG).sum()
+        counts = len(values), len(values) - len(other), (other < 0).sum(), (other > LARGEST_LOG).sum()
         return other.min(initial=np.inf), other.max(initial=-np.inf), *counts
 
     found = np.array(runtime.map_blocks(survey, len(array), step, "reading"))
@@ -66,7 +67,7 @@ def to_log2(
                 f"sample {samples[j]!r} looks logged, but others are raw intensities; "
                 "put all samples on one scale, or set scale='raw'"
             )
-        if low < -_LARGEST_LOG:
+        if low < -LARGEST_LOG:
             refuse(
                 low, "far below any log intensity; if it stands for a gap, leave it empty, or else set scale="
             )
@@ -77,6 +78,11 @@ def to_log2(
             )
         if negative:
             warn(f"{counted(negative, 'negative value')} on the raw scale became gaps")
+        if low > floor and _placeholder(array, low):
+            warn(
+                f"many values are exactly {low:g}, far below the rest, and were kept as measurements; "
+                "if that number stands for a gap, leave those cells empty"
+            )
 
         def take_logs(rows: slice) -> None:
             block = array[rows]
@@ -85,24 +91,48 @@ def to_log2(
 
         runtime.map_blocks(take_logs, len(array), step, "reading")
         return scale
-    if max(high, -low) > 1e30:
-        refuse(high if high > -low else low, "which is not a logarithm; correct it, or set scale='raw'")
-    if zero_is_gap is None and zeros and low > _FAR_FROM_ZERO / SCALES[scale]:
-        zero_is_gap = seen == array.size and zeros >= max(3, 0.01 * seen)
+    if high > _BEYOND_ANY_LOG2 / SCALES[scale] or low < -1e30:
+        refuse(low if low < -1e30 else high, "which is not a logarithm; correct it, or set scale='raw'")
+    many = zeros >= max(3, 0.01 * seen)
+    if (
+        zero_is_gap is None
+        and zeros
+        and (low > _FAR_FROM_ZERO / SCALES[scale] or (many and _clear_of_zero(array)))
+    ):
+        zero_is_gap = many and seen == array.size
         warn(
             f"the values are logged, but the table has {counted(zeros, 'zero')} far below the rest, "
             f"{'taken as gaps' if zero_is_gap else 'kept as values'}; to choose, set zero_is_gap="
         )
-    if zero_is_gap:
-        array[array == 0] = np.nan
-    array *= SCALES[scale]
+
+    def rescale(rows: slice) -> None:
+        block = array[rows]
+        if zero_is_gap:
+            block[block == 0] = np.nan
+        block *= SCALES[scale]
+
+    runtime.map_blocks(rescale, len(array), step, "reading")
     return scale
 
 
 def _some(array: Floats) -> Floats:
     """Up to about a million of the non-zero values."""
-    values = array[:: max(1, array.size // _CELLS_AT_ONCE)]
+    values = array[:: max(1, array.size // CELLS_AT_ONCE)]
     return values[~np.isnan(values) & (values != 0)]
+
+
+def _clear_of_zero(array: Floats) -> bool:
+    """Whether, a few strays aside, the values keep away from zero, as centred ones do not."""
+    values = _some(array)
+    return len(values) > 0 and bool(np.quantile(values, 0.02) > _FAR_FROM_ZERO / 2)
+
+
+def _placeholder(array: Floats, low: float) -> bool:
+    """Whether the smallest raw value is both common and far from the others."""
+    values = _some(array)
+    others = values[values > low]
+    common = len(values) - len(others) >= max(3, 0.01 * len(values))
+    return common and len(others) > 0 and bool(np.quantile(others, 0.02) / 16 > low)
 
 
 def _skewed(array: Floats) -> bool:
@@ -114,7 +144,7 @@ def _skewed(array: Floats) -> bool:
 def _logged_sample(array: Floats) -> int | None:
     """A sample whose values all lie where logarithms do, while another's are a thousand times larger."""
     highest = np.fmax.reduce(array, axis=0)
-    for j in np.flatnonzero((highest <= _LARGEST_LOG) & (highest < np.nanmax(highest) / 1000)):
+    for j in np.flatnonzero((highest <= LARGEST_LOG) & (highest < np.nanmax(highest) / 1000)):
         if (array[:, j] > 1).sum() >= 5:
             return int(j)
     return None
@@ -124,6 +154,7 @@ def _small_scale(array: Floats, low: float, high: float) -> str:
     if low > 0 and _skewed(array):
         warn("the values are small, but spread like raw intensities, so they were logged; if not, set scale=")
         return "raw"
-    if low > 0 and high < 12 and len(values := _some(array)) >= 100 and np.median(values) > 3:
-        warn(f"the values stay under {math.ceil(high)} and were taken as log2; for log10, set scale='log10'")
+    if low > 0 and high < 12 and len(values := _some(array)) >= 100:
+        other = "log10, set scale='log10'" if np.median(values) > 3 else "ratios, set scale='raw'"
+        warn(f"the values stay under {math.ceil(high)} and were taken as log2; for {other}")
     return "log2"

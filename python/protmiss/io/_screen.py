@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from protmiss.dataset import Bools
+from protmiss.dataset import Bools, Floats
 from protmiss.errors import InputError
 from protmiss.io import _numbers
 from protmiss.io._engines import PLAIN, Flag
-from protmiss.io._layout import Layout
+from protmiss.io._layout import Layout, families
 from protmiss.io._table import Piece, Table
 
 KINDS = ("decoys", "contaminants", "flagged")
@@ -23,7 +24,8 @@ _FALSE = {"false", "f", "0", "0.0", "no", "n", "falsch", "faux", "falso", "targe
 
 _COMMON_FLAGS = (
     Flag("decoy", "decoys", "Reverse|Decoy|Is decoy|EG.IsDecoy"),
-    Flag("decoy", "decoys", "opt_global_cv_MS:1002217_decoy_peptide|opt_global_cv_PRIDE:0000303_decoy_hit"),
+    Flag("decoy", "decoys", "opt_cv_MS:1002217_decoy_peptide|opt_global_cv_MS:1002217_decoy_peptide"),
+    Flag("decoy", "decoys", "opt_global_cv_PRIDE:0000303_decoy_hit"),
     Flag("contaminant", "contaminants", "Potential contaminant|Contaminant|Is contaminant|PG.IsContaminant"),
     Flag("only identified by site", "flagged", "Only identified by site"),
 )
@@ -49,6 +51,8 @@ class Screen:
             j for j in map(table.find, engine.q_values) if j is not None and j not in layout.values
         ]
         self._accessions = layout.notes.get("protein", layout.ids[0][0] if layout.ids else None)
+        if layout.turned:  # the rows are samples
+            self._flags, self._accessions = [], None
         # Where an engine or a person has already judged the groups, a mixed group is left to them.
         judged = engine.name == PLAIN.name or any(flag.kind == "contaminants" for flag, _ in self._flags)
         whole = "^{0}[^;]*(; ?{0}[^;]*)*;?$"
@@ -58,28 +62,54 @@ class Screen:
                 _CONTAMINANT_PREFIX
             ),
         }
-        self.columns = [j for _, j in self._flags] + self._q_values
+        tests: list[tuple[str, Flag | None]] = [(f.column, f) for f in engine.flags if f.kind not in keep]
+        tests += [(name, None) for name in engine.q_values if max_q_value < 1]
+        self._cell_tests = [(k, j, flag) for name, flag in tests for k, j in _by_sample(table, layout, name)]
+        self.columns = [j for _, j in self._flags] + self._q_values + [j for _, j, _ in self._cell_tests]
         self.dropped: Counter[str] = Counter()
 
     def __call__(self, piece: Piece) -> tuple[Bools, dict[str, Bools]]:
         """The rows that stay, and marks for the decoys and contaminants among them."""
         hits = [(flag, self._flagged(flag, j, piece.texts[j])) for flag, j in self._flags]
         if self._accessions is not None:
-            names = piece.texts[self._accessions].dictionary_encode()
-            for flag, pattern in self._patterns.items():
-                found = pc.match_substring_regex(names.dictionary, pattern).take(names.indices)
-                hits.append((flag, found.to_numpy(zero_copy_only=False)))
-        stays = np.ones(len(piece.numbers), dtype=bool)
+            hits += self._prefixed(piece.texts[self._accessions])
+        stays, marks = self._sift(hits, len(piece.numbers))
+        for j in self._q_values if self._limit < 1 else ():
+            self._drop(f"q-value above {self._limit:g}", stays, self._doubtful(piece.texts[j]))
+        return stays, marks
+
+    def by_name(self, names: list[str]) -> tuple[Bools, dict[str, Bools]]:
+        """The same for features of which only the names are known."""
+        return self._sift(self._prefixed(pa.array(names, pa.string())), len(names))
+
+    def blank_cells(self, piece: Piece, stays: Bools, values: Floats) -> int:
+        """Make gaps where a sample's own flag or q-value fails, and count them. `values` are `stays`."""
+        count = 0
+        for k, j, flag in self._cell_tests:
+            cells = piece.texts[j]
+            hit = (self._doubtful(cells) if flag is None else self._flagged(flag, j, cells))[stays]
+            count += int((~np.isnan(values[hit, k])).sum())
+            values[hit, k] = np.nan
+        return count
+
+    def _doubtful(self, q_values: pa.Array) -> Bools:
+        return _numbers.lenient(q_values) > self._limit
+
+    def _prefixed(self, accessions: pa.Array) -> list[tuple[Flag, Bools]]:
+        names = accessions.dictionary_encode()
+        found = {
+            flag: pc.match_substring_regex(names.dictionary, form) for flag, form in self._patterns.items()
+        }
+        return [(flag, hit.take(names.indices).to_numpy(zero_copy_only=False)) for flag, hit in found.items()]
+
+    def _sift(self, hits: list[tuple[Flag, Bools]], rows: int) -> tuple[Bools, dict[str, Bools]]:
+        stays = np.ones(rows, dtype=bool)
         marks: dict[str, Bools] = {}
         for flag, hit in sorted(hits, key=lambda pair: KINDS.index(pair[0].kind)):
             if flag.kind not in self._keep:
                 self._drop(flag.reason, stays, hit)
             elif flag.kind != "flagged":
                 marks[flag.reason] = marks.get(flag.reason, False) | hit
-        for j in self._q_values if self._limit < 1 else ():
-            self._drop(
-                f"q-value above {self._limit:g}", stays, _numbers.lenient(piece.texts[j]) > self._limit
-            )
         return stays, marks
 
     def _drop(self, reason: str, stays: Bools, hit: Bools) -> None:
@@ -98,6 +128,15 @@ class Screen:
         return np.array([word in (flag.values or _TRUE) for word in words], dtype=bool)[
             coded.indices.to_numpy()
         ]
+
+
+def _by_sample(table: Table, layout: Layout, name: str) -> list[tuple[int, int]]:
+    """Where a wide table has the column `name` for each sample: the sample's position, and the column."""
+    if layout.run is not None:
+        return []
+    found = families(table, replace(layout.engine, quantities=(f"{{}} {name}",)))
+    columns = {names[1]: j for family in found.values() for j, names in family.items()}
+    return [(k, columns[names[1]]) for k, names in enumerate(layout.values.values()) if names[1] in columns]
 
 
 def nothing_left(dropped: Counter[str]) -> InputError:

@@ -6,7 +6,7 @@ import os
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,10 +66,14 @@ class Sheet:
     whole_study: bool = False
     fractions: list[str] | None = None
 
+    def best_match(self, aliases: list[list[str]]) -> tuple[list[str], dict[str, int]]:
+        """The names in the column that fits these samples best, and the sample that each one means."""
+        tried = ((names, match(names, aliases)) for names in self.keys.values())
+        return max(tried, key=lambda pair: len(pair[1]))
+
     def apply(self, aliases: list[list[str]]) -> tuple[list[int], pd.DataFrame]:
         """The samples that are listed, in the table's order, and their rows under the sheet's names."""
-        tried = [(names, match(names, aliases)) for names in self.keys.values()]
-        names, found = max(tried, key=lambda pair: len(pair[1]))
+        names, found = self.best_match(aliases)
         if "" in names:
             raise InputError(f"row {names.index('') + 1} of the sample sheet names no sample; fill it in")
         leftover = [aliases[j][0] for j in sorted(set(range(len(aliases))).difference(found.values()))]
@@ -162,9 +166,7 @@ def _file_columns(source: Source, dialect: Dialect) -> _Columns:
     if source.kind == "text":
         start = next(_sniff.chunks(source, dialect.encoding, 1 << 20, {}), b"")
         rows = [cells for _, _, cells in _sniff.records(_sniff.split_lines(start), "\t")]
-        if rows and all(
-            len(row) == 4 and is_run_file(row[0]) and _MANIFEST_TYPES.fullmatch(row[3]) for row in rows
-        ):
+        if rows and all(is_run_file(row[0]) and _MANIFEST_TYPES.fullmatch("".join(row[3:])) for row in rows):
             named = [["_".join(filter(None, row[1:3])), *row[:3]] for row in rows]
             return _by_column(["sample", "file", "condition", "replicate"], named)
     table = open_table(source, dialect, _has_conditions)
@@ -174,10 +176,14 @@ def _file_columns(source: Source, dialect: Dialect) -> _Columns:
 def _by_column(header: list[str], rows: list[list[str]]) -> _Columns:
     """The columns that hold anything. SDRF repeats some headers; a role may not be given twice."""
     columns: _Columns = {}
+    roles: _Columns = {}
     for j, name in enumerate(header):
         cells = [unicodedata.normalize("NFC", row[j]) for row in rows]
-        if name in columns and cells != columns[name] and plain_name(name) in (*_NAMES, *_ROLES):
+        role = plain_name(name)
+        if any(cells) and role in (*_NAMES, *_ROLES) and roles.setdefault(role, cells) != cells:
             raise InputError(f"the sample sheet has two columns named {name!r}; keep one")
+        if name in columns and role.startswith("factorvalue"):
+            name += f" {j}"
         if any(cells) and (name or j == 0):
             columns.setdefault(name, cells)
     if not columns:
@@ -185,14 +191,18 @@ def _by_column(header: list[str], rows: list[list[str]]) -> _Columns:
     return columns
 
 
+def find_roles(headers: Iterable[str]) -> dict[str, str]:
+    """Which header holds the condition, the subject and the batch."""
+    titles = {plain_name(name): name for name in reversed(list(headers))}
+    found = {role: [titles[name] for name in names if name in titles] for role, names in _ROLES.items()}
+    return {role: names[0] for role, names in found.items() if names}
+
+
 def _interpret(columns: _Columns) -> Sheet:
     titles = {plain_name(name): name for name in reversed(columns)}
     if "sourcename" in titles and any(name.startswith(("factorvalue", "characteristics")) for name in titles):
         return _sdrf(columns, titles)
-    roles = {}
-    for role, names in _ROLES.items():
-        if found := [titles[name] for name in names if name in titles]:
-            roles[role] = found[0]
+    roles = find_roles(columns)
     first = next(iter(columns))
     if "condition" not in roles:
         if len(columns) != 2 or plain_name(first) not in ("", *_NAMES) or roles:
@@ -220,41 +230,42 @@ def _interpret(columns: _Columns) -> Sheet:
     frame = _frame(design, columns[keys[0]])
     if plain_name(roles.get("subject", "")) == "bioreplicate":
         check_pairing(frame)
-    return Sheet(
-        {key: columns[key] for key in keys}, frame, fractions=columns.get(titles.get("fraction", "?"))
-    )
+    fractions = columns[titles["fraction"]] if "fraction" in titles else None
+    return Sheet({key: columns[key] for key in keys}, frame, fractions=fractions)
 
 
 def _sdrf(columns: _Columns, titles: dict[str, str]) -> Sheet:
-    def known(name: str) -> bool:
-        cells = {cell.lower() for cell in columns.get(titles.get(name, "?"), [])}
-        return len(cells) > 1 and not cells & _UNKNOWN
+    def known(name: str) -> list[str]:
+        """The column with blanks for what is unknown; nothing unless it tells samples apart."""
+        cells = columns[titles[name]] if name in titles else []
+        cells = ["" if cell.lower() in _UNKNOWN else cell for cell in cells]
+        return cells if len(set(cells) - {""}) > 1 else []
 
     factors = [cells for name, cells in columns.items() if plain_name(name).startswith("factorvalue")]
     if not factors:
         raise InputError("the SDRF file has no 'factor value[...]' column; add one that holds the condition")
     factors = [cells for cells in factors if len(set(cells)) > 1] or factors[:1]
-    subject = "characteristicsindividual" if known("characteristicsindividual") else "sourcename"
+    sources = columns[titles["sourcename"]]
+    individuals = known("characteristicsindividual") or sources
     design: dict[str, Any] = {
-        "condition": ["_".join(levels) for levels in zip(*factors, strict=True)],
-        "subject": columns[titles[subject]],
+        "condition": ["_".join(filter(None, levels)) for levels in zip(*factors, strict=True)],
+        "subject": [name or source for name, source in zip(individuals, sources, strict=True)],
     }
-    if batches := [name for name in titles if name.endswith("batch") and known(name)]:
-        design["batch"] = columns[titles[batches[0]]]
+    if batches := [cells for name in titles if name.endswith("batch") and (cells := known(name))]:
+        design["batch"] = batches[0]
     for name, cells in columns.items():
         found = re.fullmatch(r"(?i)(characteristics|factor value) ?\[(.+)\]", name)
         if found and len(set(cells)) > 1 and found[2] != "sample":
             design.setdefault(re.sub(r"\W+", "_", found[2]), _covariate(name, cells))
     keys = {titles[name]: columns[titles[name]] for name in _SDRF_NAMES if name in titles}
-    fractions = columns.get(titles.get("commentfractionidentifier", "?"))
-    return Sheet(keys, _frame(design, next(iter(keys.values()))), True, fractions)
+    return Sheet(keys, _frame(design, next(iter(keys.values()))), True, known("commentfractionidentifier"))
 
 
 def _covariate(name: str, cells: list[str]) -> pd.Series:
     """Numbers if every cell is one, and otherwise text. Leading zeros mark labels."""
     given = [cell for cell in cells if cell.lower() not in _UNKNOWN]
     words = [cell for cell in given if rough(cell) is None]
-    if words and len(words) <= len(given) / 5:
+    if words and len(words) < len(given) / 2:
         warn(f"column {name!r} of the sample sheet is taken as labels, not numbers, because of {words[0]!r}")
     if given and not words and not any(re.match(r"0\d", cell) for cell in given):
         try:
@@ -281,6 +292,12 @@ def _frame(design: dict[str, Any], samples: list[str]) -> pd.DataFrame:
                 warn(f"sample {listing(blank, 3)} has no {role} in the sample sheet; {fate}")
                 stand_ins = ["unknown"] * len(samples) if role == "batch" else samples
                 design[role] = [cell or other for cell, other in zip(design[role], stand_ins, strict=True)]
+            unknown = [cell for cell in design[role] if cell.lower() in _UNKNOWN]
+            if role == "subject" and len(set(unknown)) < len(unknown):
+                warn(
+                    f"several samples have the subject {unknown[0]!r}, and are taken to share one; "
+                    "if it is not known, leave those cells empty"
+                )
             spellings = defaultdict(list)
             for label in dict.fromkeys(design[role]):
                 spellings["".join(label.casefold().split())].append(label)

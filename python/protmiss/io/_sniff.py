@@ -182,6 +182,18 @@ def _header_row(rows: list[list[str]]) -> int | None:
     return None
 
 
+def _has_row_names(header: list[str], rows: list[list[str]]) -> bool:
+    """Whether the cell by which each row exceeds the header is its first, or an empty one at its end."""
+    if any(cells[-1] for cells in rows):
+        return True
+    if header[0] and len(rows) > 1 and all(c[0].isdecimal() and rough(c[1]) is None for c in rows):
+        raise InputError(
+            "each row has one cell more than the header, which could be a row number at its start or an "
+            "empty cell at its end; add the missing column to the header"
+        )
+    return False
+
+
 def sniff(lines: list[str], delimiters: str | None = None) -> Shape:
     """Choose the delimiter under which the most rows fit beneath a header."""
     best: tuple[int, str, int] | None = None
@@ -205,7 +217,7 @@ def sniff(lines: list[str], delimiters: str | None = None) -> Shape:
     while body and is_comment(body[0][2]):
         skip = body.pop(0)[1]
     head = [cells for _, _, cells in body if not is_comment(cells)]
-    if head and all(len(cells) == len(header) + 1 for cells in head) and any(cells[-1] for cells in head):
+    if head and all(len(cells) == len(header) + 1 for cells in head) and _has_row_names(header, head):
         header = ["", *header]  # R leaves the row names out of the header
     header = [" ".join(name.split()) if "\n" in name else name for name in header]
     width = len(header)

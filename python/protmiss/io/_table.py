@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from protmiss import limits
 from protmiss.dataset import Floats
+from protmiss.io._numbers import rough
 
 HEAD_ROWS = 500
 _CELLS_FOR_A_COLUMN = 1000
+_ROWS_TO_JUDGE = 200
+_DECORATED = re.compile(r"[(<>~] ?[\d.,]+\)?|[\d.,]+[-*]")  # meant as a number, so it must be reported
 
 
 def plain_name(name: str) -> str:
@@ -56,12 +61,15 @@ class Table(ABC):
         What was detected about the format, for the record.
     design
         The sample sheet, if the format has a place for one beside the table.
+    scale
+        The scale of the values, if the format states it.
     """
 
     header: list[str]
     head: list[list[str]]
     facts: dict[str, str]
     design: pd.DataFrame | None = None
+    scale: str | None = None
 
     @abstractmethod
     def pieces(self, texts: Sequence[int], numbers: Sequence[int]) -> Iterator[Piece]:
@@ -81,3 +89,19 @@ class Table(ABC):
 
     def glimpse(self, column: int) -> list[str]:
         return [row[column] for row in self.head]
+
+    @cached_property
+    def _numbers(self) -> dict[int, Floats | None]:
+        return {}
+
+    def numbers(self, column: int) -> Floats | None:
+        """The numbers in the first rows, or None for a text column. A few stray words do not make it text."""
+        if column not in self._numbers:
+            cells = self.glimpse(column)[:_ROWS_TO_JUDGE]
+            values = [rough(cell) for cell in cells]
+            numbers = np.array([value for value in values if value is not None and math.isfinite(value)])
+            words = [cell for cell, value in zip(cells, values, strict=True) if value is None]
+            words = [word for word in words if not _DECORATED.fullmatch(word)]
+            text = len(words) > len(numbers) and (not len(numbers) or len(set(words)) > 3)
+            self._numbers[column] = None if text else numbers
+        return self._numbers[column]

@@ -39,8 +39,12 @@ class _Request:
 
 
 class TextTable(Table):
-    def __init__(self, source: Source, dialect: Dialect, delimiter: str | None = None) -> None:
-        self._source, self._dialect = source, dialect
+    """`offset` is the number of lines of the file that come before `source`."""
+
+    def __init__(
+        self, source: Source, dialect: Dialect, delimiter: str | None = None, offset: int = 0
+    ) -> None:
+        self._source, self._dialect, self._offset = source, dialect, offset
         self.facts = {"format": "text"}
         lines: list[str] = []
         for n, chunk in enumerate(_sniff.chunks(source, dialect.encoding, _MEGABYTE, self.facts)):
@@ -62,7 +66,7 @@ class TextTable(Table):
                 skipped = chunk.splitlines(keepends=True)[: self._shape.skip - line]
                 line, chunk = line + len(skipped), chunk[sum(map(len, skipped)) :]
             if chunk:
-                yield line, chunk
+                yield self._offset + line, chunk
                 line += _count_lines(chunk)
 
     def rows(self) -> list[list[str]]:
@@ -85,7 +89,11 @@ class TextTable(Table):
     def _piece(self, request: _Request, line: int, chunk: bytes) -> Piece:
         if (table := self._arrow(request, chunk, pa.float64())) is not None:
             numbers = _stacked(table, request.numbers, pa.float64()).to_numpy()
-            return _arrow_piece(request, table, numbers)
+            # Among semicolons, a point that is first met here may mark thousands.
+            unsure = request.decimal is None and self._shape.delimiter == ";"
+            if not (unsure and (np.modf(numbers)[0] > 0).any()):
+                return _arrow_piece(request, table, numbers)
+        runtime.report("reading")
         if (table := self._arrow(request, chunk, pa.string())) is not None:
             try:
                 cells = _stacked(table, request.numbers, pa.string()).combine_chunks()
@@ -110,7 +118,7 @@ class TextTable(Table):
 
     def _arrow(self, request: _Request, chunk: bytes, kind: pa.DataType) -> pa.Table | None:
         """The chunk with its numeric columns as `kind`, or None if it is not that regular."""
-        if b"\n#" in chunk or chunk.startswith(b"#") if b"#" in chunk else False:
+        if b"#" in chunk and (chunk.startswith(b"#") or b"\n#" in chunk):  # the first test is the quickest
             return None
         types = {str(j): pa.string() for j in request.texts} | {str(j): kind for j in request.numbers}
         names = [str(j) for j in range(len(self.header))]
@@ -141,8 +149,7 @@ class TextTable(Table):
         lines = _sniff.split_lines(chunk)
         rows = []
         for start, _, cells in _sniff.records(lines, self._shape.delimiter, width):
-            if start % 1000 == 0:
-                runtime.report("reading")
+            runtime.report("reading")
             if any(cells[width:]):
                 raise InputError(
                     f"line {line + start + 1} has {len(cells)} cells but the header has {width}; "

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import hashlib
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from protmiss import limits
+from protmiss.dataset import Floats, Ints
+from protmiss.errors import counted, warn
 from protmiss.io import _rows
 from protmiss.io._layout import Layout
-from protmiss.io._matrix import Matrix
+from protmiss.io._matrix import Matrix, copied
 from protmiss.io._screen import Screen, nothing_left
 from protmiss.io._table import Table, plain_name
 
@@ -19,7 +23,7 @@ _TOTALS = ("total", "sum", "grandtotal")
 def read_wide(table: Table, layout: Layout, screen: Screen) -> Matrix:
     width = len(layout.values)
     array = np.empty((0, width))
-    parts, rows = [], 0
+    parts, rows, blanked = [], 0, 0
     for piece in table.pieces(_rows.text_columns(layout, screen), list(layout.values)):
         rows += len(piece.numbers)
         limits.check("cells", rows * width, "the table")
@@ -28,20 +32,48 @@ def read_wide(table: Table, layout: Layout, screen: Screen) -> Matrix:
         start = len(array)
         array.resize((start + len(parts[-1]), width), refcheck=False)  # grows in place where it can
         array[start:] = piece.numbers if stays.all() else piece.numbers[stays]
+        blanked += screen.blank_cells(piece, stays, array[start:])
     if not len(array):
         raise nothing_left(screen.dropped)
+    if blanked:
+        warn(
+            f"{counted(blanked, 'value')} that the search engine flagged, or gave a q-value over the limit, "
+            "became gaps; to keep them, set keep='flagged' and max_q_value=1"
+        )
     notes = pa.concat_tables(parts)
     if layout.turned:
-        features = pd.DataFrame(index=_rows.distinct([names[0] for names in layout.values.values()]))
-        samples = [[name] for name in notes.column("").to_pylist()]
-        return Matrix(np.ascontiguousarray(array.T), features, samples, None, rows, screen.dropped)
+        return _turn(array, notes.column("").to_pylist(), layout, screen)
     if len(array) > 1 and plain_name(notes.column("")[-1].as_py()) in _TOTALS:
         screen.dropped["row of totals"] += 1
         array, notes = array[:-1], notes.slice(0, len(array) - 1)
     if layout.engine.repeats == "copy":
-        copies = pd.DataFrame(array).assign(id=notes.column("").to_numpy()).duplicated().to_numpy()
-        if copies.any():
-            screen.dropped["copy of another row"] += int(copies.sum())
-            array, notes = array[~copies], notes.filter(pa.array(~copies))
+        firsts, notes = _merge_copies(array, notes)
+        if len(firsts) < len(array):
+            screen.dropped["copy of another row"] += len(array) - len(firsts)
+            array = copied(array, rows=firsts)
     features = _rows.feature_frame(layout, [notes])
     return Matrix(array, features, list(layout.values.values()), table.design, rows, screen.dropped)
+
+
+def _turn(array: Floats, samples: list[str], layout: Layout, screen: Screen) -> Matrix:
+    ids = [names[0] for names in layout.values.values()]
+    stays, marks = screen.by_name(ids)
+    if not stays.any():
+        raise nothing_left(screen.dropped)
+    features = pd.DataFrame(marks, index=_rows.distinct(ids))[stays]
+    array = copied(array.T, rows=np.flatnonzero(stays))
+    return Matrix(array, features, [[name] for name in samples], None, len(stays), screen.dropped)
+
+
+def _merge_copies(array: Floats, notes: pa.Table) -> tuple[Ints, pa.Table]:
+    """The first of the rows that share an id and all values, annotated with the proteins of them all."""
+    copies: dict[tuple[str, bytes], list[int]] = {}
+    for i, name in enumerate(notes.column("").to_pylist()):
+        copies.setdefault((name, hashlib.sha256(array[i].data).digest()), []).append(i)
+    firsts = np.array([rows[0] for rows in copies.values()])
+    merged = notes.take(firsts)
+    if "protein" in notes.column_names:
+        names = _rows.without_blanks(notes.column("protein")).to_pylist()
+        groups = [";".join(sorted({names[i] for i in rows} - {None})) for rows in copies.values()]
+        merged = merged.set_column(notes.column_names.index("protein"), "protein", pa.array(groups))
+    return firsts, merged

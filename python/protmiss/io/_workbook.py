@@ -9,6 +9,7 @@ import zipfile
 from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any
+from xml.etree import ElementTree
 
 from protmiss import limits, runtime
 from protmiss.errors import InputError, listing, warn
@@ -17,42 +18,72 @@ from protmiss.io._table import Dialect, Table
 from protmiss.io._text import TextTable
 
 _CELLS_FOR_A_CELL = 10
+_PLACE = re.compile(rb' r="([A-Z]{1,7})([0-9]{1,10})"[^>/]*>')
+_FORMULA = rb"<f[^<]*(?:</f>)?"
+_WITHOUT_RESULT = re.compile(
+    rb'<c r="(\w+)"(?![^>]*t="str")[^>]*>(?:%b(?:<v ?/>|<v></v>)?</c>|(?:%b)?<v>#(?!N/A|NUM))'
+    % (_FORMULA, _FORMULA)
+)
+_MARKED = re.compile(r"\W*\d[\d\s'\u2019]*[.,][\d.,eE+-]+\s*")
 
 
-def _check_extent(stream: IO[bytes]) -> None:
-    """The parser lays out a worksheet's whole rectangle, which one far cell can make enormous."""
-    if stream.read(2) == b"PK":
-        archive = zipfile.ZipFile(stream)
-        for name in archive.namelist():
-            if not name.startswith("xl/worksheets/") or not name.endswith(".xml"):
-                continue
+def _parts(archive: zipfile.ZipFile) -> dict[str, str]:
+    """The name of the worksheet that each part of an ``.xlsx`` file holds."""
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    targets = {link.get("Id"): link.get("Target", "").removeprefix("/").removeprefix("xl/") for link in links}
+    sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+    return {
+        f"xl/{targets[value]}": sheet.get("name", "")
+        for sheet in sheets
+        for key, value in sheet.items()
+        if key.endswith("}id")
+    }
+
+
+def _survey(stream: IO[bytes]) -> dict[str, str]:
+    """Check each worksheet's extent, and find its first cell that the parser would wrongly leave empty.
+
+    The parser lays out a worksheet's whole rectangle, which one far cell can make enormous.
+    """
+    unread: dict[str, str] = {}
+    if stream.read(2) == b"PK" and "xl/workbook.xml" in (archive := zipfile.ZipFile(stream)).namelist():
+        for name, worksheet in _parts(archive).items():
             rows = columns = 0
             with archive.open(name) as part:
                 tail = b""
                 while block := part.read(1 << 20):
                     runtime.report("reading")
-                    for letters, row in re.findall(rb' r="([A-Z]{1,7})([0-9]{1,10})"[^>/]*>', tail + block):
-                        rows = max(rows, int(row))
+                    places = _PLACE.findall(tail + block)
+                    rows = max([rows, *(int(row) for _, row in places)])
+                    for letters in {letters for letters, _ in places}:
                         columns = max(columns, sum((c - 64) * 26**k for k, c in enumerate(letters[::-1])))
+                    if found := _WITHOUT_RESULT.search(tail + block):
+                        unread.setdefault(worksheet, found[1].decode())
                     tail = block[-200:]
             what = f"a worksheet of {rows:,} x {columns:,}, at {_CELLS_FOR_A_CELL} cells for each,"
             limits.check("cells", rows * columns * _CELLS_FOR_A_CELL, what)
     stream.seek(0)
+    return unread
 
 
-def _cell(value: Any) -> str:
+def _cell(value: Any, decimal: str | None) -> str:
     if isinstance(value, float):
-        return repr(value).removesuffix(".0")
+        return repr(value).removesuffix(".0").replace(".", decimal or ".")
     return str(value).removesuffix(" 00:00:00")
 
 
-def _as_text(rows: list[list[Any]]) -> Source:
+def _as_table(rows: list[list[Any]], decimal: str | None) -> TextTable:
+    """A decimal mark concerns only the numbers that are stored as text: the others are never in doubt."""
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    as_text = False
     for row in rows:
         runtime.report("reading")
-        writer.writerow(map(_cell, row))
-    return Source.of(text.getvalue().encode())
+        writer.writerow(_cell(value, decimal) for value in row)
+        as_text = as_text or any(isinstance(value, str) and _MARKED.fullmatch(value) for value in row)
+    return TextTable(
+        Source.of(text.getvalue().encode()), Dialect(decimal or (None if as_text else ".")), "\t"
+    )
 
 
 def open_workbook(source: Source, dialect: Dialect, suits: Callable[[Table], bool] | None) -> TextTable:
@@ -60,7 +91,7 @@ def open_workbook(source: Source, dialect: Dialect, suits: Callable[[Table], boo
     from python_calamine import CalamineWorkbook
 
     with source.seekable() as stream, foreign_parser():
-        _check_extent(stream)
+        unread = _survey(stream)
         book = CalamineWorkbook.from_filelike(stream)
         names = book.sheet_names
         if dialect.worksheet is not None and dialect.worksheet not in names:
@@ -70,12 +101,17 @@ def open_workbook(source: Source, dialect: Dialect, suits: Callable[[Table], boo
     tables = {}
     for name in sorted(grids, key=lambda name: -sum(map(len, grids[name]))):
         with suppress(InputError):
-            tables[name] = TextTable(_as_text(grids[name]), Dialect(dialect.decimal), "\t")
+            tables[name] = _as_table(grids[name], dialect.decimal)
     if not tables:
         raise InputError(f"worksheet {listing(grids)} holds no table; it needs a header and two columns")
     first, *others = [name for name in tables if suits and suits(tables[name])] or tables
     if others:
         remedy = "to read another, set worksheet=" if suits is None else "keep one sample sheet in a file"
         warn(f"the largest worksheet, {first!r}, was read and not {listing(others)}; {remedy}")
+    if first in unread:
+        warn(
+            f"cell {unread[first]}, and perhaps others, holds an error or a formula with no result, and "
+            "was read as empty; open the workbook in a spreadsheet, correct it and save it"
+        )
     tables[first].facts = {"format": "workbook", "worksheet": first}
     return tables[first]

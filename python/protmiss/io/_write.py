@@ -5,13 +5,14 @@ from __future__ import annotations
 import gzip
 import io
 import math
+import os
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from datetime import datetime
 from functools import partial
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,7 @@ from protmiss.io._staging import PathLike, atomic_path
 
 _CELLS_AT_ONCE = 250_000
 _CELLS_IN_ROW_GROUP = 8_000_000
+_BYTES_IN_FLIGHT = 32 << 20
 _EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_TEXT = 1_048_575, 16_384, 32_767
 
 
@@ -133,6 +135,18 @@ def _lines(runs: list[Any], delimiter: str, rows: slice) -> pa.Buffer:
     return text.slice(0, int(np.frombuffer(offsets, np.int32)[len(lines)]))
 
 
+class _Settler:
+    """Sends a growing file to disk now and then: one flush of all of it would hold up Ctrl-C."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self._settled = file, 0
+
+    def __call__(self) -> None:
+        if self._file.tell() > self._settled + _BYTES_IN_FLIGHT:
+            os.fsync(self._file.fileno())
+            self._settled = self._file.tell()
+
+
 def _write_text(delimiter: str, names: list[str], frames: list[pd.DataFrame], path: Path) -> None:
     rows, step = len(frames[0]), max(1, _CELLS_AT_ONCE // len(names))
     blocks = [slice(start, start + step) for start in range(0, rows, step)]
@@ -140,6 +154,7 @@ def _write_text(delimiter: str, names: list[str], frames: list[pd.DataFrame], pa
     wave = 4 * runtime.threads()
     with ExitStack() as stack:
         file: Any = stack.enter_context(open(path, "wb"))
+        settle = _Settler(file)
         if path.suffix.lower() == ".gz":
             file = stack.enter_context(gzip.GzipFile("", "wb", 4, file, mtime=0))
         file.write((delimiter.join(_as_text(pa.array(names), delimiter).to_pylist()) + "\n").encode())
@@ -148,6 +163,7 @@ def _write_text(delimiter: str, names: list[str], frames: list[pd.DataFrame], pa
             with runtime.scope(progress=False):
                 for text in runtime.map_items(lines, blocks[start : start + wave], "writing"):
                     file.write(memoryview(text))
+            settle()
 
 
 def _write_parquet(names: list[str], frames: list[pd.DataFrame], path: Path) -> None:
@@ -169,9 +185,11 @@ def _write_parquet(names: list[str], frames: list[pd.DataFrame], path: Path) -> 
         open(path, "wb") as file,
         pq.ParquetWriter(file, piece(slice(0)).schema, use_dictionary=False) as out,
     ):
+        settle = _Settler(file)
         for start in range(0, rows, step):
             runtime.report(f"writing {path.name}", start / rows)
             out.write_table(piece(slice(start, start + step)))
+            settle()
 
 
 class _Exact(float):

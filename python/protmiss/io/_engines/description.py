@@ -34,14 +34,22 @@ class Engine:
         ``"{}"`` alone takes the remaining numeric columns, whose quantity is called `unnamed`.
     not_samples
         A regular expression for what fits a pattern without being a sample.
+    label_totals
+        A regular expression for the headers that name an isotopic label and no experiment.
+    labelled
+        Columns which show that a long table's quantity is a sum over isotopic labels.
     run
         The column that names the sample in a long table; None for a wide table.
     run_notes
         Columns with one value for each run: ``alias``, ``condition``, ``subject``, ``batch``,
         ``fraction``, and ``pool``, which with the condition names the sample behind fractions.
+    flags, q_values
+        In a wide table, these may also have a column for each sample.
+    flagged_ids
+        Columns that join the id when flagged rows are kept, to keep those rows apart.
     repeats
         What it means when a feature comes again. Long: distinct values are parts to ``"sum"``,
-        rivals of which the ``"largest"`` stands, or an ``"error"``. Wide: ``"copy"`` drops rows
+        rivals of which the ``"largest"`` stands, or an ``"error"``. Wide: ``"copy"`` merges rows
         that repeat another's id and values.
     floor
         Raw values up to this stand for "not measured".
@@ -57,10 +65,13 @@ class Engine:
     notes: dict[str, str] = field(default_factory=dict)
     unnamed: str = "intensity"
     not_samples: str = "(?!)"
+    label_totals: str = "(?!)"
+    labelled: str = ""
     run: str | None = None
     channel: str = ""
     run_notes: dict[str, str] = field(default_factory=dict)
     flags: tuple[Flag, ...] = ()
     q_values: tuple[str, ...] = ()
+    flagged_ids: str = ""
     repeats: str = "largest"
     floor: float = 0.0

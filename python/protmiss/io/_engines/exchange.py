@@ -22,6 +22,7 @@ _PRECURSORS = Engine(
         "fraction": "Fraction",
     },
     flags=(Flag("heavy label", "flagged", "IsotopeLabelType", ("h", "heavy")),),
+    flagged_ids="IsotopeLabelType",
     repeats="sum",
 )
 MSSTATS = (

@@ -11,7 +11,8 @@ _PEPTIDES = Engine(
     ids=("Sequence",),
     extra_ids=("Modifications",),
     quantities=("Reporter intensity corrected {}", "Intensity {}", "LFQ intensity {}"),
-    not_samples=r"peptides|.*___\d",
+    not_samples=r"peptides|(.*_)?__\d",
+    label_totals=r"(Intensity|iBAQ)\W[LMH]|Reporter\D+\d+",
     protein="Leading razor protein|Proteins",
     notes={"gene": "Gene names", "description": "Protein names"},
 )
@@ -23,6 +24,7 @@ MAXQUANT = (
         ids=("Modified sequence", "Charge"),
         extra_ids=(),
         quantities=("Intensity",),
+        labelled="Intensity H|Reporter intensity 1|Reporter intensity corrected 1",
         run="Raw file",
         run_notes={"alias": "Experiment", "pool": "Experiment", "fraction": "Fraction"},
         repeats="sum",

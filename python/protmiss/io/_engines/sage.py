@@ -1,5 +1,7 @@
 """Sage's label-free quantities: wide as text, and long as Parquet."""
 
+from dataclasses import replace
+
 from protmiss.io._engines.description import Engine
 
 _WIDE = Engine(
@@ -12,4 +14,9 @@ _WIDE = Engine(
     protein="proteins",
     q_values=("q_value",),
 )
-SAGE = (_WIDE,)
+SAGE = (
+    replace(
+        _WIDE, markers=("proteins", "q_value", "stripped_peptide"), quantities=("intensity",), run="filename"
+    ),
+    _WIDE,
+)

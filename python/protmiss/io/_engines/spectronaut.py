@@ -49,7 +49,7 @@ _LONG = (
             _PRECURSORS,
             level="fragment",
             ids=(*ids, "F.FrgIon"),
-            extra_ids=("F.Charge", "F.FrgLossType"),
+            extra_ids=("F.Charge|F.FrgZ", "F.FrgLossType"),
             quantities=("F.NormalizedPeakArea", "F.PeakArea"),
             flags=(
                 *_PRECURSORS.flags,
@@ -66,14 +66,13 @@ _LONG = (
         protein="",
     ),
 )
-_PIVOT = tuple(
-    replace(
-        engine,
-        quantities=tuple(f"{{}} {name}" for name in engine.quantities),
-        run=None,
-        run_notes={},
-        repeats="copy",
-    )
-    for engine in _LONG
-)
-SPECTRONAUT = (*_LONG, *_PIVOT)
+
+
+def _pivot(engine: Engine) -> Engine:
+    if engine.level in ("peptide", "protein"):  # one precursor's failure does not undo their quantity
+        engine = replace(engine, flags=(), q_values=("PG.Qvalue",))
+    quantities = tuple(f"{{}} {name}" for name in engine.quantities)
+    return replace(engine, quantities=quantities, run=None, run_notes={}, repeats="copy")
+
+
+SPECTRONAUT = (*_LONG, *map(_pivot, _LONG))
