@@ -13,7 +13,7 @@ from scipy import special
 from protmiss import options, runtime
 from protmiss.dataset import Floats
 from protmiss.inference.contract import Estimates, Outcome, Problem
-from protmiss.linear import Residuals, RowFits, critical_t, fit_prior, fit_rows
+from protmiss.linear import Residuals, RowFits, average_columns, critical_t, fit_prior, fit_rows
 
 
 def moderated_t(problem: Problem, *, trend: bool = True, robust: bool = False) -> Outcome:
@@ -28,9 +28,12 @@ def plain_t(problem: Problem) -> Outcome:
     design, tests = problem.design, []
     for i, classes in enumerate(design.classes):
         own = design if design.joint else replace(design, contrasts=design.contrasts[i : i + 1])
-        values = problem.data.array
-        if all(contrast.variables for contrast in own.contrasts) and (classes < 0).any():
-            values = np.where(classes < 0, np.nan, values)
+        values, inside = problem.data.array, classes >= 0
+        if all(contrast.variables for contrast in own.contrasts) and 0 < inside.sum() < len(inside):
+            own, values = (
+                own.among(inside),
+                average_columns(values, np.where(inside, inside.cumsum() - 1, -1)),
+            )
         fits = fit_rows(values, own)
         tests.append(_test(problem, fits, fits.strata, 0))
     return Outcome(tests)

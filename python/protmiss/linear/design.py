@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from protmiss import runtime
 from protmiss.dataset import Bools, Floats, Ints
 
 
@@ -18,7 +19,7 @@ class Contrast:
     Attributes
     ----------
     vector
-        Its weight on each column of `Design.matrix`. Adding a constant to a row leaves it unchanged.
+        Its weight on each column of `Design.effects`. Adding a constant to a row leaves it unchanged.
     first, second
         The samples on its positive and its negative side.
     classes
@@ -46,8 +47,8 @@ class Design:
     Attributes
     ----------
     effects
-        The leading columns of `matrix`: all but the indicators of paired subjects. Continuous
-        columns are centred and scaled.
+        The model's matrix, without the levels of paired subjects. With those it has full column
+        rank and the constant in its span. Continuous columns are centred and scaled.
     contrasts
         What to test, one by one, or all at once if `joint`. They are then linearly independent.
     units
@@ -56,8 +57,8 @@ class Design:
     blocks
         Codes of the units that share a subject, or None if units are independent.
     paired
-        Whether each block has a level of its own among the columns of `matrix`. If not, blocks are
-        a random effect, and their units are correlated.
+        Whether each block has a level of its own. If not, blocks are a random effect, and their
+        units are correlated.
     variables
         The columns of the sample sheet that `effects` is built from.
     factors
@@ -78,13 +79,6 @@ class Design:
     subjects: Ints | None
 
     @cached_property
-    def matrix(self) -> Floats:
-        """Samples x coefficients, of full column rank, with the constant in its span."""
-        if self.blocks is None or not self.paired:
-            return self.effects
-        return np.hstack([self.effects, indicators(self.blocks)])
-
-    @cached_property
     def classes(self) -> list[Ints]:
         """`Contrast.classes` for each test: for each contrast, or for the one joint test."""
         each = [contrast.classes for contrast in self.contrasts]
@@ -97,12 +91,28 @@ class Design:
 
     @cached_property
     def leaders(self) -> Ints:
-        """The first sample of each unit, so that ``matrix[leaders]`` goes with `collapse`."""
+        """The first sample of each unit, so that ``effects[leaders]`` goes with `collapse`."""
         return np.unique(self.units, return_index=True)[1].astype(np.int64)
 
     def collapse(self, values: Floats) -> Floats:
         """Features x units: the mean of each unit's observed values."""
         return average_columns(values, self.units)
+
+    def among(self, samples: Bools) -> Design:
+        """The same model on some of the samples, where it may have less than full rank."""
+        contrasts = (
+            replace(c, first=c.first[samples], second=c.second[samples], classes=c.classes[samples])
+            for c in self.contrasts
+        )
+        return replace(
+            self,
+            effects=self.effects[samples],
+            contrasts=tuple(contrasts),
+            units=combine(self.units[samples]),
+            blocks=None if self.blocks is None else combine(self.blocks[samples]),
+            variables=self.variables[samples],
+            subjects=None if self.subjects is None else combine(self.subjects[samples]),
+        )
 
 
 def indicators(codes: Ints) -> Floats:
@@ -124,14 +134,16 @@ def average_columns(values: Floats, groups: Ints) -> Floats:
         return values
     order = np.argsort(groups, kind="stable")[np.count_nonzero(groups < 0) :]
     starts = np.flatnonzero(np.diff(groups[order], prepend=-1))
-    if len(starts) == len(order):
-        return values.take(order, axis=1)
-    means = np.full((len(values), len(starts)), np.nan)
-    step = max(1, 2**20 // len(order))
-    for i in range(0, len(values), step):
-        block = values[i : i + step].take(order, axis=1)
-        seen = ~np.isnan(block)
-        counts = np.add.reduceat(seen, starts, axis=1, dtype=np.int64)
-        sums = np.add.reduceat(np.where(seen, block, 0.0), starts, axis=1)
-        np.divide(sums, counts, out=means[i : i + step], where=counts > 0)
+    means = np.empty((len(values), len(starts)))
+
+    def average(rows: slice) -> None:
+        block = values[rows].take(order, axis=1)
+        if len(starts) < len(order):
+            seen = ~np.isnan(block)
+            counts = np.add.reduceat(seen, starts, axis=1, dtype=np.int64)
+            with np.errstate(invalid="ignore"):
+                block = np.add.reduceat(np.where(seen, block, 0.0), starts, axis=1) / counts
+        means[rows] = block
+
+    runtime.map_blocks(average, len(values), max(1, 2**19 // len(order)), "Averaging replicates")
     return means

@@ -130,10 +130,16 @@ def _consensus(values: Floats, design: Design, within: Floats) -> float:
 def _fit(values: Floats, design: Design, correlation: float) -> Floats:
     """The kernel's fields for features x units. A correlation of 1 gives each block a level."""
     matrix = design.effects[design.leaders]
-    contrasts = np.array([contrast.vector[: matrix.shape[1]] for contrast in design.contrasts])
+    contrasts = np.array([contrast.vector for contrast in design.contrasts])
     tested = len(contrasts) if design.joint else 0
     if design.joint:
         matrix, contrasts = _contrasts_last(matrix, contrasts), contrasts[:0]
+    # With the sparsest columns first, the kernel's factor keeps their zeros.
+    order = np.arange(matrix.shape[1])
+    order[: len(order) - tested] = np.argsort(
+        np.count_nonzero(matrix, axis=0)[: len(order) - tested], kind="stable"
+    )
+    matrix, contrasts = matrix.take(order, axis=1), contrasts.take(order, axis=1)
     blocks = np.empty(0, dtype=np.int64) if design.blocks is None else design.blocks[design.leaders]
     ratio = np.inf if correlation == 1 else correlation / (1 - correlation)
     return native.fit_rows(values, matrix, contrasts, tested, blocks, ratio, runtime.job("Fitting rows"))
@@ -147,7 +153,7 @@ def _contrasts_last(matrix: Floats, contrasts: Floats) -> Floats:
     solved, free = np.split(qr(contrasts, mode="r", pivoting=True)[1], [len(contrasts)])
     tested = matrix[:, solved] @ np.linalg.inv(contrasts[:, solved])
     columns = np.hstack([matrix[:, free] - tested @ contrasts[:, free], tested])
-    return np.ascontiguousarray(np.where(np.abs(columns) < 1e-13, 0.0, columns))
+    return np.where(np.abs(columns) < 1e-13, 0.0, columns)
 
 
 def _ratio(total: Floats, count: Floats) -> Floats:

@@ -32,8 +32,8 @@ def resolve_design(
     --------
     >>> sheet = pd.DataFrame({"condition": list("ABABAB"), "subject": list("xxyyzz")})
     >>> design = resolve_design(sheet, ("B", "A"))
-    >>> design.paired, design.matrix.shape
-    (True, (6, 4))
+    >>> design.paired, design.blocks.tolist()
+    (True, [0, 0, 1, 1, 2, 2])
     """
     terms = default_terms(sheet) if formula is None else formula_terms(sheet, formula)
     model = _Model(terms)
@@ -72,7 +72,9 @@ def resolve_design(
 
 def require_freedom(design: Design) -> None:
     """Refuse a design that leaves nothing to estimate the variance from."""
-    units, size = len(design.leaders), len(design.contrasts[0].vector)
+    units, size = len(design.leaders), design.effects.shape[1]
+    if design.paired and design.blocks is not None:
+        size += int(design.blocks.max()) + 1
     if units > size:
         _require_subjects(design)
         return
@@ -119,9 +121,8 @@ class _Basis:
         dropped = np.setdiff1d(np.arange(matrix.shape[1]), self.kept)
         self.null = np.eye(matrix.shape[1])[dropped]
         if self.kept and len(dropped):
-            self.null[:, self.kept] = -np.linalg.lstsq(matrix[:, self.kept], matrix[:, dropped], rcond=None)[
-                0
-            ].T
+            weights = np.linalg.lstsq(matrix[:, self.kept], matrix[:, dropped], rcond=None)[0]
+            self.null[:, self.kept] = -weights.T
 
     def spoils(self, vector: Floats) -> Bools:
         return np.abs(self.null @ vector) > _TOLERANCE * np.abs(vector).max()
@@ -248,6 +249,5 @@ def _with_subjects(design: Design, subjects: Ints, model: _Model, *, explicit: b
 def _full_rank(design: Design) -> Design:
     blocks = design.blocks if design.paired else None
     kept = _Basis(design.effects, blocks).kept
-    padding = (0, 0 if blocks is None else int(blocks.max()) + 1)
-    contrasts = tuple(replace(c, vector=np.pad(c.vector[kept], padding)) for c in design.contrasts)
+    contrasts = tuple(replace(c, vector=c.vector[kept]) for c in design.contrasts)
     return replace(design, effects=np.ascontiguousarray(design.effects[:, kept]), contrasts=contrasts)

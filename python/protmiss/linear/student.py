@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from protmiss.dataset import Floats
@@ -10,7 +11,7 @@ from protmiss.dataset import Floats
 
 def critical_t(df: Floats, confidence: float) -> Floats:
     """How many standard errors a two-sided interval reaches, for each of these degrees of freedom."""
-    levels, which = np.unique(df, return_inverse=True)
+    which, levels = pd.factorize(df, use_na_sentinel=False)
     tail = (1 - confidence) / 2
     t = -special.stdtrit(levels, tail)
     # Old SciPy releases give eight digits; a secant step gives the rest.

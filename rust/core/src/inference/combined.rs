@@ -1,20 +1,16 @@
 //! Plancade's (2021) combined test: S = -(ln p1 + ln p2) / 2, where p1 is from Fisher's exact test on
 //! presence and p2 from the t or F test on observed values, judged against relabellings.
 //!
-//! A labelling enters only through each class's count and sum. A row's values are therefore packed as
-//! integers, with the count in the low bits, and summed in advance over each subset of eight samples:
-//! a class then costs one look-up for each byte of its mask, and its sum is exact in any order. Null
-//! values are never stored, only counted against the statistics that will be judged by them.
+//! Null values are never stored, only counted against the statistics that will be judged by them.
 
 use std::ops::Range;
-use std::slice::ChunksExact;
 
 use rayon::prelude::*;
 
-use super::exact::{Law, Weights};
-use super::intensity::Tail;
+use super::exact::Weights;
 use super::labellings::{Order, Pool, Scheme};
 use super::ranks::{Ladder, accumulate_downwards};
+use super::statistic::{Packed, Stratum};
 use crate::error::{Result, require};
 use crate::{Control, Matrix};
 
@@ -48,151 +44,13 @@ pub struct Tests {
     pub approximated: usize,
 }
 
-/// What the rows with one number of observed values share.
-struct Stratum<'a> {
-    scheme: &'a Scheme,
-    weights: &'a Weights,
-    law: Law,
-    tail: Option<Tail>,
-    /// For two classes, by the first one's count: what turns the difference of their sums into r.
-    to_r: Vec<f64>,
-    count_bits: u32,
-    /// The integer that stands for the root of a row's sum of squares.
-    unit: f64,
-}
-
-/// One row, ready to be relabelled.
-struct Packed {
-    seen: Vec<usize>,
-    values: Vec<i64>,
-    subsets: Vec<[i64; 256]>,
-    total: i64,
-    counts: Vec<usize>,
-    sums: Vec<i64>,
-    statistics: Vec<f64>,
-}
-
-impl<'a> Stratum<'a> {
-    fn new(scheme: &'a Scheme, weights: &'a Weights, observed: usize, intensities: bool) -> Self {
-        let count_bits = usize::BITS - scheme.samples().leading_zeros();
-        let unit = 2f64.powi((61 - count_bits - count_bits.div_ceil(2)) as i32);
-        let to_r = |n: usize| match (n, observed.saturating_sub(n)) {
-            (a @ 2.., b @ 2..) => (1.0 / a as f64 + 1.0 / b as f64).sqrt() / (2.0 * unit),
-            _ => 0.0,
-        };
-        Self {
-            law: Law::new(weights, observed),
-            tail: if intensities { Tail::new(observed, scheme.sizes.len()) } else { None },
-            to_r: (0..=scheme.sizes[0]).map(to_r).collect(),
-            scheme,
-            weights,
-            count_bits,
-            unit,
-        }
-    }
-
-    fn workspace(&self) -> Packed {
-        let (subsets, counts) = (vec![[0; 256]; self.scheme.bytes], vec![0; self.scheme.sizes.len()]);
-        let (seen, values) = (vec![0; self.scheme.samples()], vec![0; 8 * self.scheme.bytes]);
-        Packed { seen, values, subsets, total: 0, counts, sums: Vec::new(), statistics: Vec::new() }
-    }
-
-    fn pack(&self, y: &[f64], row: &mut Packed) {
-        let seen = super::observed(y, &mut row.seen);
-        let origin = seen.first().map_or(0.0, |&s| y[s]);
-        let mean = seen.iter().map(|&s| y[s] - origin).sum::<f64>() / seen.len() as f64;
-        let spread = seen.iter().map(|&s| (y[s] - origin - mean).powi(2)).sum::<f64>().sqrt();
-        let scale = if spread > (1e-13 * origin.abs()).max(1e-150) { self.unit / spread } else { 0.0 };
-        row.values.fill(0);
-        for &s in seen {
-            row.values[s] = ((((y[s] - origin - mean) * scale) as i64) << self.count_bits) + 1;
-        }
-        row.total = row.values.iter().sum();
-        for (subsets, eight) in row.subsets.iter_mut().zip(row.values.as_chunks::<8>().0) {
-            let (low, high) = (subsets_of_four(&eight[..4]), subsets_of_four(&eight[4..]));
-            for (sixteen, high) in subsets.as_chunks_mut::<16>().0.iter_mut().zip(high) {
-                *sixteen = low.map(|low| low + high);
-            }
-        }
-    }
-
-    #[inline]
-    fn unpack(&self, packed: i64) -> (usize, i64) {
-        ((packed & ((1 << self.count_bits) - 1)) as usize, packed >> self.count_bits)
-    }
-
-    /// ln p1 and r, from the packed sums of all classes but the last.
-    fn components(&self, total: i64, sums: &[i64], counts: &mut [usize]) -> (f64, f64) {
-        let last = total - sums.iter().sum::<i64>();
-        let mut between = 0.0;
-        for (count, &packed) in counts.iter_mut().zip(sums.iter().chain([&last])) {
-            let (n, sum) = self.unpack(packed);
-            *count = n;
-            between += (sum as f64).powi(2) / n as f64;
-        }
-        let r = if counts.iter().all(|&n| n >= 2) { between.sqrt() / self.unit } else { 0.0 };
-        (self.law.log_p(self.weights, counts), r)
-    }
-
-    /// S under each labelling of `run`.
-    fn statistics<'r>(&self, row: &'r mut Packed, run: &[u8]) -> &'r [f64] {
-        row.sums.clear();
-        let (masks, (sixes, rest)) = (run.chunks_exact(self.scheme.bytes), row.subsets.as_chunks::<6>());
-        row.sums.resize(masks.len(), 0);
-        for (i, tables) in sixes.iter().enumerate() {
-            add_subsets(tables, 6 * i, masks.clone(), &mut row.sums);
-        }
-        for (i, table) in rest.iter().enumerate() {
-            add_subsets(std::array::from_ref(table), 6 * sixes.len() + i, masks.clone(), &mut row.sums);
-        }
-        row.statistics.clear();
-        let total = row.total;
-        if let (Law::Two(log_p1), Some(tail)) = (&self.law, &self.tail) {
-            row.statistics.resize(row.sums.len(), 0.0);
-            for (r, &packed) in row.statistics.iter_mut().zip(&row.sums) {
-                let (count, sum) = self.unpack(packed);
-                *r = ((2 * sum - (total >> self.count_bits)) as f64).abs() * self.to_r[count];
-            }
-            for (s, &packed) in row.statistics.iter_mut().zip(&row.sums) {
-                *s = -0.5 * (log_p1[self.unpack(packed).0] + tail.log_p(*s));
-            }
-        } else {
-            row.statistics.extend(row.sums.chunks_exact(row.counts.len() - 1).map(|sums| {
-                let (log_p1, r) = self.components(total, sums, &mut row.counts);
-                -0.5 * (log_p1 + self.tail.as_ref().map_or(0.0, |tail| tail.log_p(r)))
-            }));
-        }
-        &row.statistics
-    }
-}
-
-fn subsets_of_four(values: &[i64]) -> [i64; 16] {
-    let pair = |a: i64, b: i64| [0, a, b, a + b];
-    let (low, high) = (pair(values[0], values[1]), pair(values[2], values[3]));
-    std::array::from_fn(|i| low[i % 4] + high[i / 4])
-}
-
-/// Adds to each mask's sum the `N` bytes from `first` on. A few tables at a time stay in the cache.
-fn add_subsets<const N: usize>(
-    tables: &[[i64; 256]; N],
-    first: usize,
-    masks: ChunksExact<u8>,
-    sums: &mut [i64],
-) {
-    for (sum, mask) in sums.iter_mut().zip(masks) {
-        let bytes = &mask[first..first + N];
-        for i in 0..N {
-            *sum += tables[i][usize::from(bytes[i])];
-        }
-    }
-}
-
 struct Run<'a> {
     values: Matrix<'a>,
     actual: Vec<u8>,
     null: Pool<'a>,
     resamples: Pool<'a>,
     enumerated: bool,
+    free: bool,
     control: &'a Control,
 }
 
@@ -212,7 +70,7 @@ impl Run<'_> {
         let each = 1 + self.resamples.count;
         let mut judged = vec![0.0; rows.len() * each];
         let observe = |row: &mut Packed, (&i, judged): (&usize, &mut [f64])| {
-            stratum.pack(self.values.row(i), row);
+            stratum.pack(self.values.row(i), row, false);
             let mut done = 1;
             self.resamples.runs(0..each - 1, |run| {
                 let statistics = stratum.statistics(row, run);
@@ -221,8 +79,7 @@ impl Run<'_> {
                 Ok(())
             })?;
             judged[0] = stratum.statistics(row, &self.actual)[0];
-            let (log_p1, r) = stratum.components(row.total, &row.sums, &mut row.counts);
-            let log_p2 = stratum.tail.as_ref().map_or(0.0, |tail| tail.exact(r));
+            let (log_p1, log_p2) = stratum.exact_components(row);
             self.control.check()?;
             Ok([log_p1.exp(), log_p2.exp(), 0.0 - 0.5 * (log_p1 + log_p2), log_p1.exp()])
         };
@@ -232,15 +89,19 @@ impl Run<'_> {
             judged.iter_mut().for_each(|s| *s = (-2.0 * *s).exp());
             self.control.advance(rows.len())?;
         } else {
-            let ladder = Ladder::new(judged.iter().map(|s| s - TIE).collect(), TYPICAL_S);
+            let bounds: Vec<f64> = judged.iter().map(|s| s - TIE).collect();
+            let ladder = Ladder::new(bounds.iter().copied(), TYPICAL_S);
             let reached = self.count_null(stratum, rows, &ladder)?;
             let own = u64::from(!self.enumerated); // an enumeration already holds the labelling judged
-            for s in &mut judged {
-                *s = (own + reached[ladder.place(*s - TIE)]) as f64 / (own + reached[0]) as f64;
-            }
+            judged.clear();
+            ladder.locate(&bounds, |at| judged.push((own + reached[at]) as f64 / (own + reached[0]) as f64));
             fields.iter_mut().zip(judged.chunks(each)).for_each(|(fields, p)| fields[3] = p[0]);
         }
-        Ok((fields, judged.chunks(each).flat_map(|p| &p[1..]).copied().collect()))
+        for i in 0..rows.len() {
+            judged.copy_within(i * each + 1..(i + 1) * each, i * (each - 1));
+        }
+        judged.truncate(rows.len() * (each - 1));
+        Ok((fields, judged))
     }
 
     /// How many null values take each place on the ladder, or a higher one.
@@ -252,7 +113,8 @@ impl Run<'_> {
         let count = |part: usize| {
             let (mut row, mut counts) = (stratum.workspace(), vec![0u64; ladder.places()]);
             for i in part * n / parts..(part + 1) * n / parts {
-                stratum.pack(self.values.row(rows[i]), &mut row);
+                // Free labellings treat all samples alike, so the null law does not mind where the gaps are.
+                stratum.pack(self.values.row(rows[i]), &mut row, self.free);
                 self.null.runs(self.share(i, n), |run| {
                     ladder.tally(stratum.statistics(&mut row, run), &mut counts);
                     self.control.check()
@@ -284,6 +146,7 @@ pub fn test(values: Matrix, scheme: &Scheme, settings: &Settings, control: &Cont
         null: Pool::new(scheme, order, count, control)?,
         resamples: Pool::new(scheme, random(1), settings.resamples, control)?,
         enumerated,
+        free: scheme.is_free(),
         control,
     };
     let mut by_count = vec![Vec::new(); values.cols() + 1];
@@ -297,7 +160,7 @@ pub fn test(values: Matrix, scheme: &Scheme, settings: &Settings, control: &Cont
         let stratum = Stratum::new(scheme, &weights, observed, settings.intensities);
         let groups = rows.par_chunks(if settings.pooled { rows.len() } else { 1 });
         let tested = groups.map(|rows| run.test(&stratum, rows)).collect::<Result<Vec<_>>>()?;
-        Ok((observed, matches!(stratum.law, Law::ChiSquare { .. }), tested))
+        Ok((observed, stratum.is_approximate(), tested))
     };
     let strata = by_count.par_iter().enumerate().with_max_len(1).filter(|(_, rows)| !rows.is_empty());
     let strata = strata.map(test_stratum).collect::<Result<Vec<_>>>()?;

@@ -16,7 +16,8 @@ pub(super) struct Tail {
     /// Half the degrees of freedom within classes, and between them.
     within: f64,
     between: f64,
-    pieces: Vec<[f64; 4]>,
+    /// The coefficients of 1, r, r^2 and r^3.
+    pieces: Box<[[f64; 4]; PIECES]>,
     pieces_per_unit: f64,
 }
 
@@ -28,21 +29,23 @@ impl Tail {
         }
         let (within, between) = ((observed - classes) as f64 / 2.0, (classes - 1) as f64 / 2.0);
         let step = ((20.0 + 3.0 * between) / within).sqrt().min(0.9) / PIECES as f64;
-        let mut tail = Self { within, between, pieces: Vec::new(), pieces_per_unit: 1.0 / step };
+        let mut tail =
+            Self { within, between, pieces: Box::new([[0.0; 4]; PIECES]), pieces_per_unit: 1.0 / step };
         let log_beta = ln_beta(within, between);
         let knot = |i: usize| {
             let r = i as f64 * step;
             let log_p = tail.exact(r);
             let log_power = if classes > 2 { (classes - 2) as f64 * r.ln() } else { 0.0 };
             let log_density = log_power + (within - 1.0) * (-r * r).ln_1p() - log_beta;
-            (log_p, -2.0 * step * (log_density - log_p).exp())
+            (log_p, -2.0 * (log_density - log_p).exp())
         };
         let knots: Vec<(f64, f64)> = (0..=PIECES).map(knot).collect();
-        let hermite = |ends: &[(f64, f64)]| {
-            let ((y0, d0), (y1, d1)) = (ends[0], ends[1]);
-            [y0, d0, 3.0 * (y1 - y0) - 2.0 * d0 - d1, 2.0 * (y0 - y1) + d0 + d1]
-        };
-        tail.pieces = knots.windows(2).map(hermite).collect();
+        for (i, piece) in tail.pieces.iter_mut().enumerate() {
+            let ((y0, d0), (y1, d1), r) = (knots[i], knots[i + 1], i as f64 * step);
+            let slope = (y1 - y0) / step;
+            let (c, d) = ((3.0 * slope - 2.0 * d0 - d1) / step, (d0 + d1 - 2.0 * slope) / (step * step));
+            *piece = [y0 - r * (d0 - r * (c - r * d)), d0 - r * (2.0 * c - 3.0 * r * d), c - 3.0 * r * d, d];
+        }
         Some(tail)
     }
 
@@ -52,16 +55,24 @@ impl Tail {
         beta_reg(self.within, self.between, residual).ln().max(LOG_FLOOR)
     }
 
-    #[inline]
-    pub fn log_p(&self, r: f64) -> f64 {
-        let position = r * self.pieces_per_unit;
-        let (piece, start) = super::nearest((position - 0.5).abs());
-        match self.pieces.get(piece) {
-            Some(&[a, b, c, d]) => {
-                let t = position - start;
-                a + t * (b + t * (c + t * d))
+    /// Turns each r into its log p-value, in passes that are short enough to overlap or vectorise.
+    #[inline(always)]
+    pub fn log_p(&self, r: &mut [f64]) {
+        let (pieces, per_unit) = (&*self.pieces, self.pieces_per_unit);
+        let (mut which, mut cubics) = ([0; 128], [[0.0; 4]; 128]);
+        for r in r.chunks_mut(which.len()) {
+            for (which, r) in which.iter_mut().zip(&*r) {
+                *which = super::nearest(r * per_unit - 0.5);
             }
-            None => self.exact(r),
+            for ((cubic, &which), r) in cubics.iter_mut().zip(&which).zip(&*r) {
+                match pieces.get(which) {
+                    Some(piece) => *cubic = *piece,
+                    None => *cubic = [self.exact(*r), 0.0, 0.0, 0.0],
+                }
+            }
+            for (r, &[a, b, c, d]) in r.iter_mut().zip(&cubics) {
+                *r = a + *r * (b + *r * (c + *r * d));
+            }
         }
     }
 }
@@ -74,8 +85,11 @@ mod tests {
     fn the_pieces_follow_the_exact_tail() {
         for (observed, classes) in [(4, 2), (30, 2), (99, 2), (1500, 2), (6, 3), (80, 4), (900, 30)] {
             let tail = Tail::new(observed, classes).unwrap();
-            for r in (0..5000).map(|i| f64::from(i) / 4999.0) {
-                assert!((tail.log_p(r) - tail.exact(r)).abs() < 1e-6, "{observed} {classes} {r}");
+            let roots: Vec<f64> = (0..5000).map(|i| f64::from(i) / 4999.0).collect();
+            let mut log_p = roots.clone();
+            tail.log_p(&mut log_p);
+            for (r, log_p) in roots.into_iter().zip(log_p) {
+                assert!((log_p - tail.exact(r)).abs() < 1e-6, "{observed} {classes} {r}");
             }
         }
     }

@@ -3,7 +3,7 @@
 //! A labelling is a bit mask for each class but the last. Number i is a function of the seed and i
 //! alone, so the first few megabytes are kept for all rows to share, and the rest are made again.
 
-use rand::RngExt;
+use rand::Rng;
 use rayon::prelude::*;
 
 use crate::error::{Result, require};
@@ -66,6 +66,11 @@ impl Scheme {
         self.strata.iter().map(|stratum| stratum.ways).product()
     }
 
+    /// Whether any sample may trade labels with any other.
+    pub(super) fn is_free(&self) -> bool {
+        self.strata.len() == 1
+    }
+
     /// The bytes in one labelling.
     pub(super) fn width(&self) -> usize {
         self.bytes * (self.sizes.len() - 1)
@@ -101,10 +106,15 @@ impl Scheme {
     fn shuffle(&self, rng: &mut rng::Stream, masks: &mut [u8], left: &mut Vec<usize>) {
         for stratum in &self.strata {
             left.clone_from(&stratum.samples);
-            for (class, &count) in stratum.counts[..self.sizes.len() - 1].iter().enumerate() {
+            let mut left = &mut left[..];
+            for (mask, &count) in masks.chunks_exact_mut(self.bytes).zip(&stratum.counts) {
                 for _ in 0..count {
-                    let pick = rng.random_range(0..left.len() as u32);
-                    self.mark(masks, left.swap_remove(pick as usize), class);
+                    // Uniform to within 2^-64, with no need to reject.
+                    let pick = ((u128::from(rng.next_u64()) * left.len() as u128) >> 64) as usize;
+                    let sample = left[pick];
+                    mask[sample / 8] |= 1 << (sample % 8);
+                    left[pick] = left[0];
+                    left = &mut left[1..];
                 }
             }
         }

@@ -1,12 +1,15 @@
 //! Kernels behind the tests for change, and the summaries of proteins that they are applied to.
 
+mod cells;
 pub mod combined;
+mod envelope;
 mod exact;
 mod intensity;
 pub mod labellings;
 pub mod least_squares;
 pub mod proteins;
 pub mod ranks;
+mod statistic;
 
 use crate::error::{Result, require};
 
@@ -18,20 +21,17 @@ fn members(codes: &[i64]) -> Result<Vec<Vec<usize>>> {
     Ok(members)
 }
 
-/// The positions of the observed values, found without a branch, as gaps cannot be predicted.
-fn observed<'a>(y: &[f64], buffer: &'a mut [usize]) -> &'a [usize] {
-    let mut n = 0;
-    for (s, y) in y.iter().enumerate() {
-        buffer[n] = s;
-        n += usize::from(!y.is_nan());
-    }
-    &buffer[..n]
+/// Runs `work` compiled for the widest vectors at hand. Mark it `#[inline(always)]`. The bound makes it
+/// a plain `FnOnce`; any other closure is called through a shim that the compiler may leave narrow.
+#[inline(always)]
+fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
 }
 
-/// The integer nearest to `x`, for x from 0 to 2^32. Adding 2^52 leaves it in the low bits, which
-/// is several times quicker than a saturating cast.
-#[inline]
-fn nearest(x: f64) -> (usize, f64) {
-    const SHIFT: f64 = (1u64 << 52) as f64;
-    ((x + SHIFT).to_bits() as u32 as usize, (x + SHIFT) - SHIFT)
+/// The integer nearest to `x`, for x from -0.5 to 2^32. Adding 1.5 x 2^52 leaves it in the low bits,
+/// which is several times quicker than a saturating cast.
+#[inline(always)]
+fn nearest(x: f64) -> usize {
+    const SHIFT: f64 = (3u64 << 51) as f64;
+    (x + SHIFT).to_bits() as u32 as usize
 }

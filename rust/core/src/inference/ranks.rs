@@ -3,9 +3,12 @@
 use crate::Control;
 use crate::error::Result;
 
-/// Sorted distinct thresholds, with a grid that leads a value to within a step or two of its place.
+/// The rungs that a value is compared with at once.
+const AT_ONCE: usize = 4;
+
+/// Sorted distinct thresholds, with a grid that leads a value to within a few steps of its place.
 pub(super) struct Ladder {
-    /// Followed by two NaNs, which no value passes.
+    /// Followed by [`AT_ONCE`] NaNs, which no value passes.
     rungs: Vec<f64>,
     /// The number of rungs in earlier cells.
     below: Vec<u32>,
@@ -14,58 +17,79 @@ pub(super) struct Ladder {
 
 impl Ladder {
     /// Half of the cells lie between 0 and `typical`, and the rest widen without end. NaNs are left out.
-    pub fn new(mut rungs: Vec<f64>, typical: f64) -> Self {
-        rungs.retain(|x| !x.is_nan());
-        rungs.sort_unstable_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
-        rungs.dedup();
-        let cells = (4 * rungs.len()).clamp(1024, 1 << 22);
+    pub fn new(thresholds: impl Iterator<Item = f64>, typical: f64) -> Self {
+        // Integers sort faster. This puts the bits of floats in their order, and undoes itself.
+        let flip = |bits: i64| bits ^ ((bits >> 63) & i64::MAX);
+        let mut keys = Vec::with_capacity(thresholds.size_hint().0 + AT_ONCE);
+        keys.extend(thresholds.filter(|x| !x.is_nan()).map(|x| flip(x.to_bits() as i64)));
+        keys.sort_unstable();
+        keys.dedup();
+        let rungs: Vec<f64> = keys.into_iter().map(|key| f64::from_bits(flip(key) as u64)).collect();
+        let cells = (2 * rungs.len()).clamp(4096, 1 << 22);
         let mut ladder = Self { rungs, below: vec![0; cells + 1], typical };
         for i in 0..ladder.rungs.len() {
             let cell = ladder.cell(ladder.rungs[i]);
             ladder.below[cell + 1] += 1;
         }
-        (0..cells).for_each(|cell| ladder.below[cell + 1] += ladder.below[cell]);
-        ladder.rungs.extend([f64::NAN; 2]);
+        let mut total = 0;
+        for below in &mut ladder.below {
+            total += *below;
+            *below = total;
+        }
+        ladder.rungs.extend([f64::NAN; AT_ONCE]);
         ladder
     }
 
-    #[inline]
+    #[inline(always)]
     fn cell(&self, value: f64) -> usize {
         // Each step rises with the value even when rounded.
         let (last, value) = ((self.below.len() - 2) as f64, if value > 0.0 { value } else { 0.0 });
         let position = last - last * (self.typical / (self.typical + value));
-        super::nearest(position).0
+        super::nearest(position)
     }
 
     /// One more than the number of rungs: the places that a value can take.
     pub fn places(&self) -> usize {
-        self.rungs.len() - 1
+        self.rungs.len() - AT_ONCE + 1
     }
 
-    /// The number of rungs at or under `value`.
-    #[inline]
-    pub fn place(&self, value: f64) -> usize {
-        self.place_in(self.cell(value), value)
-    }
-
-    /// Counts each value in its place. Short passes let the processor overlap their cache misses.
-    pub fn tally(&self, values: &[f64], counts: &mut [u64]) {
-        let mut places = [0; 128];
+    /// Hands `visit` each value's place: the number of rungs at or under it, and 0 for a NaN.
+    pub fn locate(&self, values: &[f64], mut visit: impl FnMut(usize)) {
+        let mut places = [0; 256];
         for values in values.chunks(places.len()) {
             let places = &mut places[..values.len()];
-            places.iter_mut().zip(values).for_each(|(place, &value)| *place = self.cell(value));
-            places.iter_mut().zip(values).for_each(|(place, &value)| *place = self.place_in(*place, value));
-            places.iter().for_each(|&place| counts[place] += 1);
+            super::vectorised(
+                #[inline(always)]
+                || self.find(values, places),
+            );
+            places.iter().for_each(|&place| visit(place));
         }
     }
 
-    #[inline]
-    fn place_in(&self, cell: usize, value: f64) -> usize {
-        let (start, end) = (self.below[cell] as usize, self.below[cell + 1] as usize);
-        if end - start > 2 {
-            return start + self.rungs[start..end].partition_point(|&rung| rung <= value);
+    /// Short passes let the processor overlap their cache misses.
+    #[inline(always)]
+    fn find(&self, values: &[f64], places: &mut [usize]) {
+        let (rungs, below) = (&self.rungs[..], &self.below[..]);
+        for (place, &value) in places.iter_mut().zip(values) {
+            *place = self.cell(value);
         }
-        start + usize::from(self.rungs[start] <= value) + usize::from(self.rungs[start + 1] <= value)
+        for place in places.iter_mut() {
+            *place = below[*place] as usize;
+        }
+        for (place, &value) in places.iter_mut().zip(values) {
+            let next = &rungs[*place..*place + AT_ONCE];
+            let passed = (0..AT_ONCE).fold(0u8, |bits, i| bits | u8::from(next[i] <= value) << i);
+            *place += passed.count_ones() as usize;
+            if passed == (1 << AT_ONCE) - 1 {
+                let end = below[self.cell(value) + 1] as usize;
+                *place += rungs[*place..end].partition_point(|&rung| rung <= value);
+            }
+        }
+    }
+
+    /// Counts each value in its place.
+    pub fn tally(&self, values: &[f64], counts: &mut [u64]) {
+        self.locate(values, |place| counts[place] += 1);
     }
 }
 
@@ -77,19 +101,22 @@ pub(super) fn accumulate_downwards(counts: &mut [u64]) {
 /// For each of the p-values `observed`, how many of `pool` are as small, ties within rounding
 /// included. NaNs count for nothing. This is the pooling step of Reiner's (2003) resampling.
 pub fn count_as_small(observed: &[f64], pool: &[f64], control: &Control) -> Result<Vec<u64>> {
-    let bound = |p: f64| (p * (1.0 + 1e-9)).next_up();
-    let ladder = Ladder::new(observed.iter().map(|&p| bound(p)).collect(), 1.0);
+    let bounds: Vec<f64> = observed.iter().map(|p| (p * (1.0 + 1e-9)).next_up()).collect();
+    let ladder = Ladder::new(bounds.iter().copied(), 1.0);
     let mut counts = vec![0u64; ladder.places()];
     let work = |range: std::ops::Range<usize>| {
-        let mut part = vec![0u32; ladder.places()];
-        pool[range].iter().filter(|p| !p.is_nan()).for_each(|&p| part[ladder.place(p)] += 1);
+        let (mut part, pool) = (vec![0; ladder.places()], &pool[range]);
+        ladder.tally(pool, &mut part);
+        part[0] -= pool.iter().filter(|p| p.is_nan()).count() as u64;
         Ok(part)
     };
-    control.fold_blocks(pool.len(), 1 << 18, work, |part| {
-        counts.iter_mut().zip(part).for_each(|(total, n)| *total += u64::from(n));
+    control.fold_blocks(pool.len(), 1 << 17, work, |part| {
+        counts.iter_mut().zip(part).for_each(|(total, n)| *total += n);
     })?;
     (1..counts.len()).for_each(|i| counts[i] += counts[i - 1]);
-    Ok(observed.iter().map(|&p| if p.is_nan() { 0 } else { counts[ladder.place(bound(p)) - 1] }).collect())
+    let mut as_small = Vec::with_capacity(bounds.len());
+    ladder.locate(&bounds, |place| as_small.push(place.checked_sub(1).map_or(0, |under| counts[under])));
+    Ok(as_small)
 }
 
 #[cfg(test)]
@@ -99,9 +126,10 @@ mod tests {
     #[test]
     fn places_agree_with_counting() {
         let rungs: Vec<f64> = (0..500).map(|i| (f64::from(i) / 100.0).powi(5) - 0.01).collect();
-        let ladder = Ladder::new(rungs.clone(), 1.0);
+        let ladder = Ladder::new(rungs.iter().copied(), 1.0);
         for value in rungs.iter().flat_map(|&r| [r.next_down(), r, r + 1e-4]).chain([-1.0, f64::INFINITY]) {
-            assert_eq!(ladder.place(value), rungs.iter().filter(|&&r| r <= value).count());
+            let expected = rungs.iter().filter(|&&r| r <= value).count();
+            ladder.locate(&[value], |place| assert_eq!(place, expected));
         }
     }
 
