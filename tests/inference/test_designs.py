@@ -82,7 +82,7 @@ def test_the_kernel_is_generalised_least_squares(correlation):
             continue
         covariance = (np.eye(16) + correlation / (1 - correlation) * same_subject)[seen][:, seen]
         whiten = np.linalg.inv(np.linalg.cholesky(covariance))
-        x, y = whiten @ design.matrix[seen], whiten @ row[seen]
+        x, y = whiten @ design.effects[seen], whiten @ row[seen]
         inverse = np.linalg.pinv(x, rcond=1e-9)
         assert sum(s.df[i] for s in fits.strata) == seen.sum() - np.linalg.matrix_rank(x, 1e-9)
         rss = np.nansum([s.variance[i] * s.df[i] for s in fits.strata])
@@ -187,6 +187,69 @@ def test_a_transform_in_the_formula_is_the_same_as_a_column():
     data = noise({"condition": list("AAAABBBB"), "dose mg": dose, "logged": np.log2(dose), "day": [1, 2] * 4})
     ours = moderated(data, formula="~ condition + np.log2(`dose mg`) + C(day, contr.sum)")
     assert_allclose(ours["p_value"], moderated(data, formula="~ condition + logged + day")["p_value"])
+
+
+@pytest.mark.parametrize(
+    ("term", "plain"),
+    [
+        ("sqrt(age)", "root"),
+        ("scale(age)", "age"),
+        ("center(`age in years`)", "age"),
+        ("age.years", "age"),
+        ("poly(age, 2)", "age + square"),
+        ("bs(age, df=3)", "age + square + cube"),
+        ("center", "site"),
+        ("C(center)", "site"),
+        ("C(center, contr.treatment('y'))", "site"),
+        ("C(subject)", "subject"),
+    ],
+)
+def test_every_column_that_a_formula_names_enters_the_model(term, plain):
+    age, site = np.random.default_rng(0).uniform(20, 70, 16), list("xxxyxyyyxxxyxyyy")
+    ages = dict.fromkeys(["age", "age in years", "age.years"], age)
+    powers = {"root": age**0.5, "square": age**2, "cube": age**3}
+    labels = {"condition": list("AB") * 8, "subject": np.arange(16) // 2, "site": site, "center": site}
+    data = noise(labels | ages | powers)
+    found, expected = (moderated(data, formula=f"~ condition + {x}") for x in (term, plain))
+    assert_allclose(found[["log2fc", "p_value"]], expected[["log2fc", "p_value"]], rtol=1e-6)
+
+
+def test_a_formula_cannot_drop_a_level():
+    with pytest.raises(pm.InputError, match="lists levels"):
+        moderated(noise(VISITS), formula="~ condition + C(time, levels=['late'])")
+
+
+def test_a_random_subject_may_come_first():
+    first, last = (
+        moderated(noise(VISITS), formula=f)
+        for f in ("~ (1|subject) + condition + time", "~ condition + time")
+    )
+    assert_allclose(first["p_value"], last["p_value"])
+
+
+def test_long_numbers_are_distinct_levels():
+    data = noise({"condition": list("AB") * 4, "date": np.repeat([20240101, 20240102], 4)})
+    table = moderated(data, ("20240102", "20240101"), formula="~ condition + C(date)")
+    assert_allclose(table["log2fc"], data.array[:, 4:].mean(axis=1) - data.array[:, :4].mean(axis=1))
+
+
+@pytest.mark.parametrize("omnibus", [False, True])
+def test_many_batches_with_gaps_are_least_squares(omnibus):
+    rng = np.random.default_rng(0)
+    condition, batch = rng.integers(3, size=90), np.arange(90) // 9
+    data = noise({"condition": condition, "batch": batch}, rows=30)
+    values = np.where(rng.random(data.shape) < 0.5, np.nan, data.array)
+    values[::2, batch == 0] = np.nan
+    fits = fit_rows(values, resolve_design(data.design, None if omnibus else ("2", "0"), omnibus=omnibus))
+    full = np.hstack([indicators(condition), indicators(batch)])
+    for row, estimate, variance in zip(values, fits.estimate[:, 0], fits.strata[0].variance, strict=True):
+        x, y = full[~np.isnan(row)], row[~np.isnan(row)]
+        b, rest = (np.linalg.lstsq(columns, y, rcond=None)[0] for columns in (x, x[:, 3:]))
+        rss = np.square(y - x @ b).sum()
+        assert variance == pytest.approx(rss / (len(y) - np.linalg.matrix_rank(x)))
+        assert estimate == pytest.approx(
+            (np.square(y - x[:, 3:] @ rest).sum() - rss) / 2 if omnibus else b[2] - b[0]
+        )
 
 
 def test_overlapping_covariates_are_named():

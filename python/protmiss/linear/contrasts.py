@@ -73,7 +73,7 @@ class _Reader:
         bare: dict[str, list[Cell]] = {}
         for variable, levels in terms.factors.items():
             for level in levels:
-                label = level if isinstance(level, str) else f"{level:g}"
+                label = level if isinstance(level, str) else f"{level:.15g}"
                 self.known[f"{variable}[{label}]"] = ((variable, level),)
                 bare.setdefault(label, []).append(((variable, level),))
         self.known |= {label: cells[0] for label, cells in bare.items() if len(cells) == 1}

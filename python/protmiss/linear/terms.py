@@ -15,10 +15,12 @@ from protmiss.dataset import Floats
 from protmiss.errors import InputError, did_you_mean, listing
 
 _LABELS = ("condition", "subject", "batch")
-_RANDOM_SUBJECT = re.compile(r"\+\s*\(\s*1\s*\|\s*subject\s*\)")
+_RANDOM_SUBJECT = re.compile(r"(?:\+|(?<=~))\s*\(\s*1\s*\|\s*subject\s*\)")
+_QUOTED = re.compile(r"`([\w .-]*)`")
 _MATHS = ("log", "log2", "log10", "exp", "sqrt")
 _FUNCTIONS = ("C", "I", "center", "scale", "poly", "bs", "cr", *_MATHS)
 _DOTTED = (*(f"np.{name}" for name in _MATHS), "contr.treatment", "contr.sum", "contr.poly", "contr.helmert")
+_CONTEXT = {"sqrt": np.sqrt}  # formulaic supplies the others
 _PLAIN = (ast.Name, ast.Constant, ast.BinOp, ast.UnaryOp, ast.Compare, ast.List, ast.Tuple)
 
 
@@ -84,13 +86,10 @@ def formula_terms(sheet: pd.DataFrame, formula: Any) -> Terms:
     text, random = _RANDOM_SUBJECT.subn("", formula)
     try:
         parsed: Any = formulaic.Formula(text)
-        for factor in (factor for term in parsed for factor in term.factors):
-            if factor.eval_method.value == "python":
-                _check_expression(factor.expr)
-        kept = [term for term in parsed if str(term) != "subject"]
+        kept = [term for term in parsed if str(term) not in ("subject", "C(subject)")]
         subject = "fixed" if len(kept) < len(parsed) else "random" if random else ""
         model: Any = formulaic.Formula(kept)
-        variables = sorted(map(str, model.required_variables))
+        variables = sorted({name for term in kept for factor in term.factors for name in _columns(factor)})
         for name in variables + ["subject"] * bool(subject):
             if name not in sheet:
                 raise InputError(
@@ -100,7 +99,9 @@ def formula_terms(sheet: pd.DataFrame, formula: Any) -> Terms:
         typed = pd.DataFrame({name: _variable(sheet[name]) for name in variables}, index=sheet.index)
         typed = typed.reset_index(drop=True)
         with np.errstate(all="ignore"):
-            spec = model.get_model_matrix(typed, context={}, output="numpy", na_action="ignore").model_spec
+            spec = model.get_model_matrix(
+                typed, context=_CONTEXT, output="numpy", na_action="ignore"
+            ).model_spec
     except InputError:
         raise
     except Exception as error:  # formulaic passes on whatever a transform raises
@@ -111,7 +112,7 @@ def formula_terms(sheet: pd.DataFrame, formula: Any) -> Terms:
 
     def build(table: pd.DataFrame) -> Floats:
         with np.errstate(all="ignore"):
-            matrix = np.asarray(spec.get_model_matrix(table, context={}), dtype=np.float64)
+            matrix = np.asarray(spec.get_model_matrix(table, context=_CONTEXT), dtype=np.float64)
         if not np.isfinite(matrix).all():
             raise InputError(f"formula {formula!r} is not finite for every sample; check its transforms")
         return matrix
@@ -125,10 +126,33 @@ def formula_terms(sheet: pd.DataFrame, formula: Any) -> Terms:
     return Terms(formula, typed, factors, list(spec.column_names), owners, build, subject)
 
 
-def _check_expression(code: str) -> None:
+def _columns(factor: Any) -> set[str]:
+    """The sheet's columns in one factor of a formula.
+
+    formulaic's own list lacks the arguments of ``poly`` or ``scale``, and any column that is named
+    like a transform, such as ``center``.
+    """
+    if factor.eval_method.value != "python":
+        return {factor.expr} if factor.eval_method.value == "lookup" else set()
+    quoted = {name: f"_quoted_{i}" for i, name in enumerate(_QUOTED.findall(factor.expr))}
+    tree = ast.parse(_QUOTED.sub(lambda found: quoted[found[1]], factor.expr).strip(), mode="eval")
+    _check_expression(tree, factor.expr)
+    nodes = list(ast.walk(tree))
+    called = [node.func for node in nodes if isinstance(node, ast.Call)]
+    called += [node.value for node in nodes if isinstance(node, ast.Attribute)]
+    names = {node.id for node in nodes if isinstance(node, ast.Name) and node not in called}
+    return (names - set(quoted.values())) | set(quoted)
+
+
+def _check_expression(tree: ast.AST, code: str) -> None:
     """Formulas travel in settings files and formulaic evaluates them, so only arithmetic may pass."""
-    plain = re.sub(r"`[\w .-]*`", "column", code).strip()
-    for node in ast.walk(ast.parse(plain, mode="eval")):
+    for node in ast.walk(tree):
+        if (
+            isinstance(node, ast.Call)
+            and ast.unparse(node.func) == "C"
+            and (len(node.args) > 2 or any(keyword.arg == "levels" for keyword in node.keywords))
+        ):  # formulaic would merge a level that is not listed with the first
+            raise InputError(f"{code!r} lists levels, which come from the sample sheet; leave them out")
         if isinstance(node, ast.Call):
             allowed = ast.unparse(node.func) in _FUNCTIONS + _DOTTED
         elif isinstance(node, ast.Attribute):
