@@ -80,6 +80,19 @@ def test_degenerate_tables(method):
         assert_array_equal(np.isfinite(pm.normalize(values, method=method).array), np.isfinite(values))
 
 
+def test_a_mask_of_zeros_and_ones_is_not_read_as_row_numbers():
+    values, mask = experiment(300), np.arange(300) % 2
+    assert_array_equal(*(shifts(pm.normalize(values, reference=m)) for m in (mask, mask == 1)))
+
+
+def test_samples_seen_only_in_gappy_rows_do_not_lean_on_each_other():
+    values = experiment()
+    values[200:, [0, 3]] = values[:200, [1, 2, 4]] = np.nan  # the best covered rows lack 0 and 3
+    forwards, backwards = (shifts(pm.normalize(v)) for v in (values, values[:, ::-1]))
+    assert_allclose(forwards, backwards[::-1], atol=1e-8)
+    assert_allclose(forwards, LOADING, atol=0.1)
+
+
 def test_standard_errors_stay():
     values = experiment(20)
     assert_array_equal(pm.normalize(pm.Dataset(values, se=values / 100)).se, values / 100)

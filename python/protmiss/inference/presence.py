@@ -15,6 +15,7 @@ from protmiss.inference.contract import Estimates, Outcome, Problem
 from protmiss.inference.exchange import Exchange, exchange
 from protmiss.inference.student import plain_t
 from protmiss.linear import average_columns
+from protmiss.preparation.coverage import count_rows, observed
 
 
 @dataclass
@@ -87,10 +88,8 @@ def _test(
 ) -> Estimates:
     """`sizes` is the linear model's account of the observed values, which gives the fold change."""
     values = average_columns(problem.data.array, plan.groups)
-    seen = ~np.isnan(values)
-    counts = np.array(
-        [np.count_nonzero(seen & (plan.classes == c), axis=1) for c in range(plan.classes.max() + 1)]
-    )
+    seen = observed(values)
+    counts = np.array([count_rows(seen, plan.classes == c) for c in range(plan.classes.max() + 1)])
     class_sizes = np.bincount(plan.classes)
     kept = counts.sum(axis=0) >= max(1, math.ceil(min_share * class_sizes.min() - 1e-9))
     fields = np.full((len(values), 4), np.nan)

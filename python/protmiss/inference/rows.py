@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from protmiss import options
-from protmiss.dataset import Bools, Dataset, Floats
+from protmiss.dataset import Bools, Dataset, Floats, Ints
 from protmiss.errors import InputError, warn
 from protmiss.imputation import Imputation
 from protmiss.inference.contract import Draws, Method
-from protmiss.preparation import aggregate_methods
+from protmiss.preparation import aggregate_methods, coverage
 from protmiss.preparation.aggregate_groups import RULES, Grouping, group_peptides
 
 
@@ -34,7 +34,7 @@ def prepare_rows(
 ) -> Rows:
     observed = source.data if isinstance(source, Imputation) else source
     data, draws = _completed(source, method) if isinstance(source, Imputation) else (source, None)
-    seen = ~np.isnan(observed.array)
+    seen = coverage.observed(observed.array)
     settings: dict[str, Any] = {"values": "draws" if draws else "observed" if data is observed else "filled"}
     if level == "feature":
         if aggregation is not None or options.choice("shared", shared, RULES) != "group":
@@ -44,9 +44,7 @@ def prepare_rows(
         return Rows(data, level, draws, data.index, seen, settings)
 
     grouping = group_peptides(data, shared)
-    order = np.argsort(grouping.codes, kind="stable")
-    starts = np.flatnonzero(np.diff(grouping.codes[order], prepend=-1))
-    seen = np.logical_or.reduceat(seen[grouping.rows][order], starts, axis=0)
+    seen = _seen_in_any(seen[grouping.rows], grouping.codes)
     settings |= {"shared": shared, "rows_dropped": data.shape[0] - grouping.data.shape[0]}
     if method.pools_peptides and aggregation is None:
         return Rows(grouping.data, level, None, grouping.names, seen, settings)
@@ -54,12 +52,21 @@ def prepare_rows(
     if aggregation is None:
         aggregation = "maxlfq" if draws is None else "sum"
     options.choice("aggregation", aggregation, aggregate_methods.METHODS)
-    values = aggregate_methods.METHODS[aggregation](grouping.data, grouping.codes).values
-    proteins = Dataset(pd.DataFrame(values, grouping.names, data.samples, copy=False), data.design)
+    found = aggregate_methods.METHODS[aggregation](grouping.data, grouping.codes)
+    values = pd.DataFrame(found.values, grouping.names, data.samples, copy=False)
+    proteins = Dataset(values, data.design, se=found.se, copy=False)
     if draws is not None:
         peptides = draws.get
         draws = Draws(draws.count, lambda d: _summarise(grouping, aggregation, peptides(d)))
     return Rows(proteins, "feature", draws, grouping.names, seen, settings | {"aggregation": aggregation})
+
+
+def _seen_in_any(seen: Bools, proteins: Ints) -> Bools:
+    """Proteins x samples: whether any peptide was observed."""
+    order = np.argsort(proteins, kind="stable")
+    starts = np.flatnonzero(np.diff(proteins[order], prepend=-1))
+    bits = np.bitwise_or.reduceat(np.packbits(seen, axis=1)[order], starts, axis=0)
+    return np.unpackbits(bits, axis=1, count=seen.shape[1]).view(bool)
 
 
 def _completed(source: Imputation, method: Method) -> tuple[Dataset, Draws | None]:

@@ -12,6 +12,7 @@ import numpy as np
 from protmiss.dataset import Bools, Floats, Ints
 from protmiss.inference.contract import Estimates
 from protmiss.linear import Design
+from protmiss.preparation.coverage import count_rows
 
 STATUSES: Mapping[str, str] = MappingProxyType(
     {
@@ -49,7 +50,7 @@ def count_observed(seen: Bools, design: Design) -> list[Counts]:
 
     def count(samples: Bools) -> Ints:
         if (key := samples.tobytes()) not in known:
-            known[key] = np.count_nonzero(seen[:, samples], axis=1).astype(np.int64)
+            known[key] = count_rows(seen, samples)
         return known[key]
 
     counts = []

@@ -9,6 +9,7 @@ import numpy as np
 from protmiss import options
 from protmiss.dataset import Dataset, as_dataset
 from protmiss.errors import InputError, counted
+from protmiss.preparation.coverage import count_rows, observed
 from protmiss.provenance import Step
 
 _WITHIN = {"overall": "", "any": " in every condition", "each": " in some condition"}
@@ -48,13 +49,14 @@ def filter_features(
     min_share = options.number("min_share", min_share, 0, 1)
     options.choice("within", within, _WITHIN)
 
-    seen = ~np.isnan(data.array)
-    codes = data.codes("condition")
-    groups = [seen] if within == "overall" else (seen[:, codes == k] for k in range(len(data.conditions)))
-    passes = []
-    for group in groups:
-        count = group.sum(axis=1)
-        passes.append((count >= min_observed) & (count / group.shape[1] >= min_share - 1e-12))
+    seen = observed(data.array)
+    codes = np.zeros(data.shape[1], dtype=np.int64) if within == "overall" else data.codes("condition")
+    passes, empty = [], np.ones(len(seen), dtype=bool)
+    for code in np.unique(np.asarray(codes)):
+        samples = codes == code
+        count = count_rows(seen, samples)
+        passes.append((count >= min_observed) & (count / samples.sum() >= min_share - 1e-12))
+        empty &= count == 0
     keep = np.all(passes, axis=0) if within == "each" else np.any(passes, axis=0)
 
     asked = [counted(min_observed, "observed value")] if min_observed > 1 or not min_share else []
@@ -62,7 +64,6 @@ def filter_features(
     reason = f"fewer than {' or '.join(asked)}{_WITHIN[within]}"
     if not keep.any():
         raise InputError(f"every feature has {reason}; lower min_observed or min_share")
-    empty = ~seen.any(axis=1)
     dropped = {"no observed value": int((~keep & empty).sum()), reason: int((~keep & ~empty).sum())}
     details = {"min_observed": min_observed, "min_share": min_share, "within": within}
     step = Step("filter_features", details, {why: rows for why, rows in dropped.items() if rows})

@@ -7,8 +7,8 @@ their correction from the rows with the fewest gaps, where samples are compared 
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,12 +16,16 @@ import pandas as pd
 from protmiss import options, runtime
 from protmiss.dataset import Bools, Dataset, Floats, as_dataset
 from protmiss.errors import InputError, counted, did_you_mean, listing, warn
+from protmiss.preparation.coverage import count_rows, observed
 from protmiss.provenance import Step
+
+T = TypeVar("T")
 
 _METHODS = ("median", "quantile", "none")
 _ENOUGH_ROWS = 200
 _ENOUGH_VALUES = 10
-_COLUMNS_AT_ONCE = 32
+_COLUMNS_AT_ONCE = 16
+_CELLS_AT_ONCE = 2**18
 
 
 def normalize(
@@ -68,9 +72,9 @@ def normalize(
     with runtime.scope(threads, progress):
         if method == "none" or data.shape[1] == 1:
             return data.derive(step=Step("normalize", details))
-        counts = np.where(rows, (~np.isnan(data.array)).sum(axis=1), 0)
+        counts = np.where(rows, count_rows(observed(data.array)), 0)
         shifts = _shifts(data, counts)
-        array = data.array - shifts
+        array = _shifted(data.array, shifts)
         if method == "quantile":
             _match_quantiles(array, _best_covered(counts), data.samples)
     details["shifts"] = dict(zip(map(str, data.samples), shifts.tolist(), strict=True))
@@ -96,6 +100,8 @@ def _reference_rows(data: Dataset, reference: Any) -> Bools:
     if not isinstance(reference, Iterable) or getattr(reference, "ndim", 1) != 1:
         raise InputError("reference must be a list of feature ids, a mask of rows, or 'column=value'")
     given = reference if isinstance(reference, pd.Series) else pd.Series(list(reference))
+    if len(given) == data.shape[0] > 2 and given.isin([0, 1]).all():  # as ids, these would repeat
+        given = given.astype(bool)
     if given.dtype.kind == "b":
         if isinstance(reference, pd.Series) and given.index.is_unique:
             given = given.astype("boolean").reindex(data.index)
@@ -124,11 +130,28 @@ def _best_covered(counts: Any) -> Bools:
     return counts >= shared[min(max(_ENOUGH_ROWS, len(shared) // 10), len(shared)) - 1]
 
 
-def _row_levels(values: Floats, shifts: Floats) -> Floats:
-    def levels(rows: slice) -> Floats:
-        return np.nanmean(values[rows] - shifts, axis=1)
+def _by_rows(function: Callable[[slice], T], values: Floats) -> list[T]:
+    step = max(1, _CELLS_AT_ONCE // values.shape[1])
+    return runtime.map_blocks(function, len(values), step, "normalising")
 
-    return np.concatenate(runtime.map_blocks(levels, len(values), 2048, "normalising"))
+
+def _shifted(values: Floats, shifts: Floats) -> Floats:
+    out = np.empty_like(values)
+    _by_rows(lambda rows: np.subtract(values[rows], shifts, out=out[rows]), values)
+    return out
+
+
+def _row_levels(values: Floats, shifts: Floats) -> Floats:
+    """Each row's mean once shifted, over the samples whose shift is not NaN; NaN if it has none."""
+
+    def levels(rows: slice) -> Floats:
+        block = values[rows] - shifts
+        gaps = np.isnan(block)
+        block[gaps] = 0.0
+        with np.errstate(invalid="ignore"):
+            return block.sum(axis=1) / count_rows(~gaps)
+
+    return np.concatenate(_by_rows(levels, values))
 
 
 def _median_ratios(values: Floats, levels: Floats) -> Floats:
@@ -153,19 +176,19 @@ def _shifts(data: Dataset, counts: Any) -> Floats:
     if len(values) >= _ENOUGH_ROWS:  # a faint row is complete only where its noise was upward
         levels = _row_levels(values, shifts)
         values = values[levels >= np.quantile(levels, 1 / 3)]
-    seen = (~np.isnan(values)).sum(axis=0)
+    seen = observed(values).sum(axis=0)
     for _ in range(50):
         ratios = _median_ratios(values, _row_levels(values, shifts))
         ratios[seen > 0] -= ratios[seen > 0].mean()
         step, shifts = np.abs(ratios - shifts).max(), ratios
         if step < 1e-10 or seen.min() == len(values):
             break
-    for j in np.flatnonzero(seen < min(_ENOUGH_VALUES, seen.max())):
-        rows = (counts >= 2) & ~np.isnan(data.array[:, j])
-        seen[j] = rows.sum()
-        if seen[j]:
-            others = np.delete(data.array[rows] - shifts, j, axis=1)
-            shifts[j] = np.median(data.array[rows, j] - np.nanmean(others, axis=1))
+    if (weak := seen < min(_ENOUGH_VALUES, seen.max())).any():  # these are compared on any row they share
+        levels = np.where(counts >= 2, _row_levels(data.array, np.where(weak, np.nan, shifts)), np.nan)
+        for j in np.flatnonzero(weak):
+            ratios = data.array[:, j] - levels
+            ratios = ratios[~np.isnan(ratios)]
+            seen[j], shifts[j] = len(ratios), np.median(ratios) if len(ratios) else 0.0
     shifts[seen > 0] -= shifts[seen > 0].mean()
     if (seen == 0).any():
         warn(f"sample {listing(data.samples[seen == 0])} shares no row with the others and is not normalised")
@@ -180,7 +203,8 @@ def _match_quantiles(array: Floats, anchors: Bools, samples: pd.Index) -> None:
     A gap in an anchor row stands in at the row's level, so that all columns are ranked on the same
     rows. Other values are interpolated, and beyond the anchors' range keep their distance from its end.
     """
-    seen = (~np.isnan(array))[anchors].sum(axis=0)
+    known = array[anchors]
+    seen = observed(known).sum(axis=0)
     usable = seen >= max(2, min(_ENOUGH_VALUES, seen.max()))
     if not usable.all():
         warn(
@@ -189,20 +213,28 @@ def _match_quantiles(array: Floats, anchors: Bools, samples: pd.Index) -> None:
         )
     if not usable.any():
         return
-    levels = _row_levels(array[anchors], np.zeros(len(samples)))
+    levels = _row_levels(known, np.zeros(len(samples)))
 
-    def ordered(j: int) -> Floats:
-        column = array[anchors, j]
-        return np.sort(np.where(np.isnan(column), levels, column))
+    def order(columns: slice) -> Floats:
+        block = np.where(np.isnan(known[:, columns]), levels[:, None], known[:, columns]).T.copy()
+        block.sort(axis=1)
+        known[:, columns] = block.T
+        return block[usable[columns]].sum(axis=0)
 
-    target = np.zeros(len(levels))
-    for j in np.flatnonzero(usable).tolist():
-        runtime.report("normalising")
-        target += ordered(j) / usable.sum()
+    target = np.sum(runtime.map_blocks(order, len(samples), _COLUMNS_AT_ONCE, "normalising"), axis=0)
+    target /= usable.sum()
 
-    def match(j: int) -> None:
-        knots, tie, sizes = np.unique(ordered(j), return_inverse=True, return_counts=True)
-        goals, column = np.bincount(tie, target) / sizes, array[:, j].copy()
-        array[:, j] = np.interp(column, knots, goals) + (column - np.clip(column, knots[0], knots[-1]))
+    def match(columns: slice) -> None:
+        block, ordered = array[:, columns].T.copy(), known[:, columns].T.copy()
+        for j in np.flatnonzero(usable[columns]):
+            runtime.report("normalising", columns.start / len(samples))
+            starts = np.flatnonzero(np.diff(ordered[j], prepend=-np.inf))
+            knots = ordered[j, starts]
+            goals = np.add.reduceat(target, starts) / np.diff(starts, append=len(target))
+            rows = np.flatnonzero(observed(block[j]))
+            rows = rows[np.argsort(block[j, rows])]  # interpolation is far quicker in order
+            column = block[j, rows]
+            block[j, rows] = np.interp(column, knots, goals) + (column - np.clip(column, knots[0], knots[-1]))
+        array[:, columns] = block.T
 
-    runtime.map_items(match, np.flatnonzero(usable).tolist(), "normalising")
+    runtime.map_blocks(match, len(samples), _COLUMNS_AT_ONCE, "normalising")
