@@ -73,3 +73,12 @@ def test_the_table_searches_sorts_and_keeps_text_as_text(tmp_path):
         page.fill("#search", "")
         page.check("#only")
         assert page.inner_text("#shown").endswith(f"of {(result.results['q_value'] <= 0.05).sum()}")
+
+
+def test_long_names_leave_room_for_the_numbers(tmp_path):
+    made = simulated(100, n_subjects=3).data
+    notes = made.features.assign(gene="Gene;" * 20, description="A long description " * 20)
+    data = pm.Dataset(made.values, made.design, notes)
+    pm.report.write_report(tmp_path / "r.html", data, results=pm.compare(data, method="moderated_t"))
+    with opened(tmp_path / "r.html") as page:
+        assert page.locator(".tall").evaluate("box => box.scrollWidth - box.clientWidth") == 0

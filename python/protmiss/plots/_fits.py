@@ -133,6 +133,6 @@ def weibull_fit(diagnosis: Diagnosis, sample: Any = None, *, axes: Any = None) -
     style.axes(d, "highest log2 intensity of the gap's row", "probability that the gap is MCAR")
     d.plot(posterior.bound, posterior.p_mcar, **seen)
     d.set_ylim(-0.02, 1.02)
-    for ax, heading in zip((a, b, c, d), ("A", "B", "C", f"D    sample {name}"), strict=True):
+    for ax, heading in zip((a, b, c, d), ("A", "B", "C", f"D (sample {name})"), strict=True):
         style.title(ax, heading)
     return [a, b, c, d]

@@ -23,7 +23,7 @@
     const level = levels[view.level];
     const columns = level.header.map((name, k) => {
       const text = (i) => level.names[k][view.row[i]];
-      return { name, key: text, text };
+      return { name, key: text, text, style: () => "name" };
     });
     const add = (name, values, text, style) => {
       if (values?.some((x) => x !== none)) columns.push({ name, key: (i) => values[i], text, style, number: true });
@@ -37,7 +37,7 @@
     const sides = [view.n_observed_1, view.n_observed_2].filter((side) => side?.some((x) => x !== none));
     const fewest = sides[0]?.map((_, i) => Math.min(...sides.map((side) => side[i])));
     add("Observed", fewest, (i) => sides.map((side) => whole(side[i])).join(" vs "));
-    const status = (i) => [statuses[view.status[i]], view.on_gaps[i] ? "rests on gaps" : ""].filter(Boolean).join(", ");
+    const status = (i) => statuses[view.status[i]] || (view.on_gaps[i] ? "rests on gaps" : "");
     columns.push({ name: "Note", key: status, text: status });
     return columns;
   }
@@ -92,7 +92,7 @@
     for (const i of rows.slice(start, end)) {
       const line = element(body, "tr");
       for (const { text, number, style } of columns) {
-        element(line, "td", text(i), number ? `number ${style?.(i) ?? ""}` : "").title = number ? "" : text(i);
+        element(line, "td", text(i), `${number ? "number" : ""} ${style?.(i) ?? ""}`).title = number ? "" : text(i);
       }
     }
     byId("shown").textContent = rows.length ? `${whole(start + 1)} to ${whole(end)} of ${whole(rows.length)}` : "No row matches";
