@@ -45,7 +45,17 @@ _HOMES = {
     "run": "pipeline",
     "simulate": "evaluation",
 }
-_MODULES = ("adapters", "evaluation", "io", "limits", "plots", "report")
+_MODULES = (
+    "adapters",
+    "diagnosis",
+    "evaluation",
+    "imputation",
+    "inference",
+    "io",
+    "pipeline",
+    "plots",
+    "report",
+)
 
 __all__ = ["InputError", "ProtmissWarning"]
 __all__ += list(_HOMES)

@@ -19,6 +19,7 @@ from protmiss import diagnosis, evaluation, imputation, inference, limits
 from protmiss.cli import _main
 from protmiss.errors import collect_warnings
 from protmiss.options import defaults
+from protmiss.preparation import aggregate_groups, aggregate_methods
 
 SNAPSHOT = Path(__file__).with_name("surface.txt")
 API = Path(__file__).resolve().parents[2] / "docs/api.md"
@@ -73,6 +74,7 @@ def methods():
         "diagnose": diagnosis.METHODS,
         "impute": {name: m.function for name, m in imputation.imputers().items() if m.family != "user"},
         "compare": {name: method.function for name, method in inference.METHODS.items()},
+        "aggregate": aggregate_methods.METHODS,
         "simulate": {name: method.function for name, method in evaluation.SIMULATORS.items()},
     }
     for verb, table in tables.items():
@@ -81,6 +83,7 @@ def methods():
             yield from (
                 f"{verb} method {name} option {key}={value!r}" for key, value in defaults(function).items()
             )
+    yield from (f"aggregate shared {rule}" for rule in aggregate_groups.RULES)
     yield from (f"compare status {name}" for name in inference.STATUSES)
     yield from (f"benchmark mask {name}" for name in evaluation.MASKS)
     yield from (f"limit {name}" for name in limits.DEFAULTS)
@@ -139,6 +142,11 @@ def test_every_promise_is_kept():
 def test_the_manual_names_everything_public():
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", API.read_text("utf-8")))))
     assert [name for name, _ in public() if name.rpartition(".")[2] not in words] == []
+
+
+def test_the_manuals_modules_need_no_import_of_their_own():
+    names = set(re.findall(r"\bpm\.(\w+)", API.read_text("utf-8")))
+    assert names - set(dir(pm)) == set()
 
 
 if __name__ == "__main__":
