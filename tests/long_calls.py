@@ -3,8 +3,10 @@
 import json
 import signal
 import sys
+import tempfile
 import threading
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -42,18 +44,22 @@ def seconds_to_stop(call):
     return time.process_time() - sent[0]
 
 
-def main(threads):
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
-    tall, wide, small = table(20_000, 40), table(2000, 400), table(60, 6)
+def long_calls(folder):
+    """By name, a call of each verb and of each imputer that takes `threads=`."""
+    tall, wide = table(20_000, 40), table(2000, 400)
+    pm.io.write_table(tall.values, stored := f"{folder}/table.tsv")
     endless = {"tolerance": 1e-300, "max_iterations": 10**6}
-    calls = {
+    calls = {name: (pm.impute, tall, {"method": name}) for name in pm.imputation.imputers()} | {
+        "read": (pm.read, stored, {}),
+        "write": (pm.io.write_table, tall.values, {"path": f"{folder}/table.xlsx"}),
+        "normalize": (pm.normalize, wide, {"method": "quantile"}),
+        "aggregate": (pm.aggregate, wide, {}),
         "fit_loss": (pm.fit_loss, wide, {}),
         "diagnose": (pm.diagnose, tall, {}),
         "weibull": (pm.diagnose, tall, {"method": "weibull"}),
         "mi": (pm.impute, tall, {"method": "mi", "iterations": 1000}),
         "knn": (pm.impute, tall, {"method": "knn", "candidates": None}),
         "mle": (pm.impute, wide, {"method": "mle", **endless}),
-        "forest": (pm.impute, tall, {"method": "forest"}),
         "bpca": (pm.impute, wide, {"method": "bpca", **endless}),
         "nipals": (pm.impute, tall, {"method": "nipals", **endless}),
         "compare": (pm.compare, wide, {"level": "protein"}),
@@ -64,13 +70,23 @@ def main(threads):
         "benchmark": (pm.benchmark, tall, {"methods": ["slsa"], "mask": "mcar", "repeats": 1000}),
         "run": (pm.run, tall, {}),
     }
+    return {name: partial(afresh, verb, data, **keywords) for name, (verb, data, keywords) in calls.items()}
+
+
+def afresh(verb, data, **keywords):
+    """A new Dataset has no fit left from an earlier call."""
+    return verb(data.derive() if isinstance(data, pm.Dataset) else data, **keywords)
+
+
+def main(threads):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
+    small = table(60, 6)
     before = pm.compare(pm.impute(small, method="mi"))
-    seconds = {
-        name: seconds_to_stop(
-            lambda v=verb, d=data, k=keywords: v(d.derive() if d in (tall, wide) else d, threads=threads, **k)
-        )
-        for name, (verb, data, keywords) in calls.items()
-    }
+    with tempfile.TemporaryDirectory() as folder:
+        calls = {name: partial(call, threads=threads) for name, call in long_calls(folder).items()}
+        calls["simulate"] = partial(pm.simulate, method="realistic", n_features=20_000, n_subjects=20)
+        calls["report"] = partial(pm.report.write_report, f"{folder}/report.html", table(2000, 400))
+        seconds = {name: seconds_to_stop(call) for name, call in calls.items()}
     usable = pm.compare(pm.impute(small, method="mi")).equals(before)
     print(json.dumps({"seconds": seconds, "usable": usable, "threads": threading.active_count()}))
 

@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -165,6 +166,10 @@ def test_methods_lists_every_imputer_with_its_assumption_and_cost(capsys):
         (["rnu"], "rnu"),
         (["impute", *INPUT], "--save-draws"),
         (["impute", *INPUT, "--out", "peptides.tsv"], "overwrite the input"),
+        (["impute", *INPUT, "--save-draws", "design.tsv"], "overwrite the input"),
+        (["diagnose", *INPUT, "--p-mcar", "peptides.tsv"], "overwrite the input"),
+        (["compare", *INPUT, "--out", "design.tsv"], "overwrite the input"),
+        (["benchmark", *INPUT, "--out", "./peptides.tsv"], "overwrite the input"),
         (["impute", *INPUT, "--out", "a.tsv", "--mask", "a.tsv"], "own name"),
         (["impute", *INPUT, "--out", "out/a.doc"], "format of 'out/a.doc'"),
         (["impute", *INPUT, "--out", "out/a.tsv", "--method", "min", "--sd", "out/sd.tsv"], "leave out --sd"),
@@ -244,3 +249,20 @@ def test_values_and_messages_are_translated():
     assert assigned(typed) == expected | {"mcar_options": {"k": 2}}
     message = "set scale='log2', zero_is_gap=False or quantity=; not omnibus=True or k=3"
     assert as_flags(message) == "set --scale 'log2', --no-zero-is-gap or --quantity; not --omnibus or k=3"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
+def test_a_run_killed_while_it_writes_leaves_the_earlier_one_whole(data, tmp_path):
+    assert main([*RUN, "--compare", "t"]) == 0
+    before = contents(tmp_path / "out")
+    code = (
+        "import os, protmiss.cli, protmiss.pipeline._verb as run\n"
+        "run.render = lambda *_: os.kill(os.getpid(), 9)\n"
+        "protmiss.cli.main()"
+    )
+    done = subprocess.run([sys.executable, "-c", code, *RUN, "--compare", "t", "--normalize", "none"])
+    assert done.returncode == -9
+    (partial,) = (tmp_path / "out").glob(".protmiss-*.partial")
+    assert (partial / "imputed.tsv").read_bytes() != before["imputed.tsv"]
+    shutil.rmtree(partial)
+    assert contents(tmp_path / "out") == before

@@ -71,6 +71,18 @@ def test_no_more_threads_run_than_were_asked_for(threads):
     assert counts[0] - before <= threads
 
 
+def test_every_verb_hands_its_threads_down_to_its_workers(monkeypatch):
+    def noting(start):
+        return lambda threads, *more: (asked.append(threads), start(threads, *more))[1]
+
+    asked = []
+    monkeypatch.setenv("PROTMISS_THREADS", "7")
+    for name in ("Job", "ThreadPoolExecutor"):
+        monkeypatch.setattr(runtime, name, noting(getattr(runtime, name)))
+    digests(experiment(), threads=2)
+    assert max(asked) == 2
+
+
 def test_a_whole_run_pickles():
     with collect_warnings():
         result = pm.run(experiment())
@@ -111,6 +123,21 @@ def test_a_thousand_calls_leave_nothing_behind():
     assert resident < 250 * made.array.nbytes / 2
     assert objects < 1000  # pandas keeps up to 500 dead weak references to a table
     assert files <= 0
+
+
+def test_no_verb_keeps_an_array_from_one_call_to_the_next(expected):
+    def held():
+        digests(experiment(), threads=2)
+        gc.collect()
+        arrays = tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)
+        return sum(trace.size for trace in tracemalloc.take_snapshot().filter_traces([arrays]).traces)
+
+    tracemalloc.start()
+    try:
+        first, second = held(), held()
+    finally:
+        tracemalloc.stop()
+    assert second - first < experiment().array.nbytes / 2
 
 
 def over_the_limits():
