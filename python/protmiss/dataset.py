@@ -24,6 +24,7 @@ ONE_CONDITION = "all"
 _LABEL_COLUMNS = ("condition", "subject", "batch")
 _LARGEST_VALUE = 1e30  # fourth powers of values stay finite, and so do squares in float32
 _LARGEST_LOG2 = 200.0
+_BLOCK_CELLS = 2**16
 
 
 class Dataset:
@@ -235,10 +236,15 @@ def _frozen(array: Floats) -> Floats:
 
 
 def _select(array: Floats, rows: Any, columns: Any) -> Floats:
-    if isinstance(columns, slice):
-        return array[rows][:, columns]
-    # Indexing by columns would give Fortran order, and turning that back is slow and cannot be interrupted.
-    return array[rows].take(np.arange(array.shape[1])[columns], axis=1)
+    if isinstance(rows, slice) and isinstance(columns, slice):
+        return array[rows, columns]
+    # By blocks, since one copy of a cohort would keep Ctrl-C out for seconds.
+    rows = np.arange(len(array))[rows]
+    selected = np.empty((len(rows), array[:0, columns].shape[1]))
+    step = max(1, _BLOCK_CELLS // array.shape[1])
+    for start in range(0, len(rows), step):
+        selected[start : start + step] = array[rows[start : start + step]][:, columns]
+    return selected
 
 
 def detached(table: pd.DataFrame) -> pd.DataFrame:

@@ -99,6 +99,14 @@ def mixture():
     return full, replace(full, matrices=loadings.reshape(2, -1), noise=noise)
 
 
+def posterior(rows):
+    return np.concatenate(native.mixture_posterior(rows, JOB))
+
+
+def draw(rows, seed):
+    return native.mixture_draw(rows, native.mixture_posterior(rows, JOB)[3].reshape(-1, 2), seed, JOB)
+
+
 def weighted_samples(rows, y, size=300_000):
     """Importance samples: completions of one row, their weights, and each gap's chance of being random."""
     rng, seen = np.random.default_rng(0), ~np.isnan(y)
@@ -144,9 +152,7 @@ def test_posterior_matches_importance_sampling(mixture, dips):
 
 def test_low_rank_and_full_forms_agree(mixture):
     full, low_rank = (replace(rows, freedom=6.0) for rows in mixture)
-    np.testing.assert_allclose(
-        native.mixture_posterior(full, JOB), native.mixture_posterior(low_rank, JOB), rtol=1e-8
-    )
+    np.testing.assert_allclose(posterior(full), posterior(low_rank), rtol=1e-8)
     probes = np.vstack([np.eye(6)] * 2)
     for a, b in zip(
         native.mixture_sums(full, None, JOB), native.mixture_sums(low_rank, probes, JOB), strict=True
@@ -172,19 +178,24 @@ def test_sums_are_the_expected_scatter(mixture):
 def test_the_portable_path_gives_the_same_bits(mixture):
     for rows in mixture:
         portable = replace(rows, portable=True)
-        np.testing.assert_array_equal(
-            native.mixture_posterior(rows, JOB), native.mixture_posterior(portable, JOB)
-        )
-        np.testing.assert_array_equal(
-            native.mixture_draw(rows, 3, JOB), native.mixture_draw(portable, 3, JOB)
-        )
+        np.testing.assert_array_equal(posterior(rows), posterior(portable))
+        np.testing.assert_array_equal(draw(rows, 3), draw(portable, 3))
 
 
-def test_draws_have_the_posterior_moments(mixture):
-    rows = replace(mixture[1], freedom=8.0)
-    mean, sd, _ = native.mixture_posterior(rows, JOB)
+def test_a_row_gives_the_same_bits_in_any_company(mixture):
+    for rows in mixture:
+        alone = [replace(rows, values=VALUES[[i]], log_prior=rows.log_prior[[i]]) for i in range(5)]
+        for part, together in enumerate(native.mixture_posterior(rows, JOB)):
+            apart = [native.mixture_posterior(row, JOB)[part] for row in alone]
+            np.testing.assert_array_equal(np.concatenate(apart), together)
+
+
+@pytest.mark.parametrize("form", [0, 1])
+def test_draws_have_the_posterior_moments(mixture, form):
+    rows = replace(mixture[form], freedom=8.0)
+    mean, sd, *_ = native.mixture_posterior(rows, JOB)
     many = replace(rows, values=np.tile(VALUES, (8000, 1)), log_prior=np.tile(rows.log_prior, (8000, 1)))
-    draws = native.mixture_draw(many, 0, JOB).reshape(8000, -1)
+    draws = draw(many, 0).reshape(8000, -1)
     np.testing.assert_allclose(draws.mean(axis=0), mean, atol=0.03)
     np.testing.assert_allclose(draws.std(axis=0), sd, rtol=0.05)
 

@@ -16,4 +16,5 @@ def selection(block: Block, *, mechanism: str = "mixed") -> Fill:
     """
     random = options.choice("mechanism", mechanism, ("mixed", "random")) == "random"
     posterior = gap_posterior(block.data, random=random)
-    return Fill(posterior.mean, posterior.sd, partial(draw_gaps, posterior.rows, block.seed))
+    draw = partial(draw_gaps, posterior.rows, posterior.shares, block.seed)
+    return Fill(posterior.mean, posterior.sd, draw)

@@ -23,8 +23,9 @@ _MOST_DF = 1e6
 
 @dataclass(frozen=True)
 class Layout:
-    """A design over units, as the kernel reads it."""
+    """A design over units, as the kernel reads it. `groups` numbers the units that it tells apart."""
 
+    groups: list[int]
     effects: Floats
     leverage: list[float]
     blocks: list[int]
@@ -71,12 +72,14 @@ def profile_rows(
     effects = np.ascontiguousarray(design.effects[design.leaders])
     contrasts = np.array([contrast.vector[: effects.shape[1]] for contrast in design.contrasts])
     leverage = np.square(np.linalg.qr(effects)[0]).sum(axis=1)
-    blocks, penalty = [], 0.0
+    blocks, penalty = np.zeros((len(effects), 0), dtype=np.int64), 0.0
     if design.blocks is not None and (design.paired or correlation):
-        blocks = design.blocks[design.leaders].tolist()
+        blocks = design.blocks[design.leaders, None]
         penalty = (1 - correlation) / correlation if correlation else 0.0
         leverage = np.maximum(leverage, 1 / len(leverage))
-    layout = Layout(effects, leverage.tolist(), blocks, penalty, contrasts, design.joint, threshold)
+    _, first, groups = np.unique(np.c_[effects, blocks], axis=0, return_index=True, return_inverse=True)
+    of_groups = effects[first], leverage[first].tolist(), blocks[first].ravel().tolist()
+    layout = Layout(groups.ravel().tolist(), *of_groups, penalty, contrasts, design.joint, threshold)
 
     rank = len(contrasts) if design.joint else 1
     df = np.minimum(residuals.df, _MOST_DF)

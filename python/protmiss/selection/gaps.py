@@ -36,17 +36,21 @@ _FIRST_WIDE = Plan(1, 1, [Change(3.0, 0.02)], steps=2)
 
 @dataclass(frozen=True)
 class GapPosterior:
-    """Read-only vectors in the order of ``array[isnan(array)]``, and the model that draws from it."""
+    """Read-only vectors in the order of ``array[isnan(array)]``, and the model that draws from it.
+
+    `shares` is the rows with a gap x the components of the mixture.
+    """
 
     mean: Floats
     sd: Floats
     p_random: Floats
     rows: Rows
+    shares: Floats
 
 
-def draw_gaps(rows: Rows, seed: int, number: int) -> Floats:
+def draw_gaps(rows: Rows, shares: Floats, seed: int, number: int) -> Floats:
     """Joint draw `number` of all gaps."""
-    return native.mixture_draw(rows, runtime.subseed(seed, "draw", number), runtime.job("Drawing"))
+    return native.mixture_draw(rows, shares, runtime.subseed(seed, "draw", number), runtime.job("Drawing"))
 
 
 def gap_posterior(data: Dataset, *, random: bool = False) -> GapPosterior:
@@ -68,9 +72,9 @@ def _posterior(data: Dataset, curves: Curves | None) -> GapPosterior:
     def solve(table: Table, sample: Ints, plan: Plan, chance: float = 0.0) -> GapPosterior:
         mixture = fit_mixture(table.take(sample), int(table.classes.max()) + 1, plan)
         rows = replace(mixture.rows(table), dips=(chance, dips.DEPTH, dips.SPREAD))
-        mean, sd, p_random = native.mixture_posterior(rows, runtime.job("Imputing"))
+        mean, sd, p_random, shares = native.mixture_posterior(rows, runtime.job("Imputing"))
         mean.flags.writeable = sd.flags.writeable = p_random.flags.writeable = False
-        return GapPosterior(mean, sd, p_random, rows)
+        return GapPosterior(mean, sd, p_random, rows, shares.reshape(-1, len(rows.means)))
 
     table = Table(data.array, conditions, curves, np.zeros(n, dtype=np.int64))
     proteins = data.proteins()

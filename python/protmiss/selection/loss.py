@@ -162,6 +162,7 @@ class _Objective:
         )
         precision = np.maximum(on_random - crossed**2 / on_limit, 1.0)
         excess = (gradient[p : 2 * p] - crossed / on_limit * gradient[:p]) / precision
+        excess = np.maximum(excess, -(common.root**2))  # no loss is under 0, so those that would be agree
         excess -= np.average(excess, weights=precision)
         surplus = precision @ excess**2 - (p - 1)
         if surplus <= np.sqrt(2 * p):

@@ -16,44 +16,53 @@ from protmiss.selection.memo import once_per_dataset
 from protmiss.selection.model import fit_loss
 from protmiss.selection.survey import USUAL_VARIANCE, Census, Spread, conditions_of, members
 
-_PILOT_CELLS = 300_000
+_PILOT_CELLS = 100_000
 _PILOT_PROTEINS = (100, 1000)
 _PRIOR_DF = (4.0, 30.0)
 _LEAST_VARIANCE = 1e-6
 _FEWEST_PEPTIDES = 30
+_DISAGREEMENT_CELLS, _DISAGREEMENT_ROWS = 2_000_000, 10_000
 
 
 def protein_abundances(data: Dataset, proteins: Ints) -> tuple[Floats, Floats]:
     """Proteins x samples: abundances, NaN where no peptide was seen, and their standard errors."""
     curves, conditions = fit_loss(data).curves, conditions_of(data)
     census = Census.of(data.array, conditions)
-    has_value = (~np.isnan(census.mean)).tolist()
-    groups = [[i for i in rows if has_value[i]] for rows in members(proteins)]
-    seen = np.array([bool(rows) for rows in groups])
-    groups = [rows for rows in groups if rows]
-    variance, df = _peptide_prior(data.array, groups, census, conditions, curves)
+    rows = np.flatnonzero(~np.isnan(census.mean))
+    seen = np.bincount(proteins[rows], minlength=proteins.max() + 1) > 0
+    groups = members(proteins[rows], rows)
+    totals = np.bincount(proteins[rows], census.mean[rows], len(seen))[seen]
+    pilot = _pilot(groups, totals, data.shape[1])
+    variance, df = _peptide_prior(data.array, pilot, census, conditions, curves)
     job = runtime.job("Aggregating")
     found = native.protein_abundances(data.array, groups, variance, df, curves, job)
     abundance, se = np.full((2, len(seen), data.shape[1]), np.nan)
     abundance[seen], se[seen] = found[0].reshape(len(groups), -1), np.sqrt(found[1]).reshape(len(groups), -1)
-    se[np.isnan(abundance)] = np.nan
     return abundance, se
 
 
+def _pilot(groups: list[list[int]], totals: Floats, samples: int) -> list[list[int]]:
+    """Some of the proteins with several peptides, evenly spread over intensity."""
+    sizes = np.array([len(rows) for rows in groups])
+    several = np.flatnonzero(sizes > 1)
+    if not len(several):
+        return []
+    several = several[np.argsort(totals[several] / sizes[several], kind="stable")]
+    wanted = np.clip(len(several) * _PILOT_CELLS // (samples * sizes[several].sum()), *_PILOT_PROTEINS)
+    step = -(-len(several) // wanted)
+    return [groups[k] for k in several[step // 2 :: step]]
+
+
 def _peptide_prior(
-    values: Floats, groups: list[list[int]], census: Census, conditions: Ints, curves: Curves
+    values: Floats, pilot: list[list[int]], census: Census, conditions: Ints, curves: Curves
 ) -> tuple[Floats, float]:
     """The prior on each peptide's variance about its protein, learnt from a pilot fit of some proteins."""
     rows = census.representatives(2000)
     rough = float(np.median(Spread.of(values[rows], conditions).variance)) or USUAL_VARIANCE
     variance = np.full(len(values), rough)
-    pilot = sorted((rows for rows in groups if len(rows) > 1), key=lambda rows: census.mean[rows].mean())
     if not pilot:
         warn("no protein has two peptides, so standard errors reflect the variance between samples alone")
         return variance, _PRIOR_DF[0]
-    cells = values.shape[1] * sum(map(len, pilot))
-    step = -(-len(pilot) // int(np.clip(len(pilot) * _PILOT_CELLS // cells, *_PILOT_PROTEINS)))
-    pilot = pilot[step // 2 :: step]
     peptides = np.concatenate(pilot)
     df = _PRIOR_DF[0]
     for _ in range(2):
@@ -88,9 +97,15 @@ def disagreement(peptides: Dataset, proteins: Dataset, design: Design) -> Floats
     a peptide that is off in one condition is off in all of its samples.
     """
     codes = _codes(peptides)[0]
-    fits = fit_rows(peptides.array - proteins.array[codes], design)
+    rows = np.flatnonzero(np.bincount(codes)[codes] > 1)
+    if len(rows) < _FEWEST_PEPTIDES:
+        return np.zeros(1 if design.joint else len(design.contrasts))
+    most = max(_DISAGREEMENT_CELLS // peptides.shape[1], _DISAGREEMENT_ROWS)
+    if len(rows) > most:
+        rows = np.intersect1d(rows, Census.of(peptides.array, conditions_of(peptides)).representatives(most))
+    fits = fit_rows(peptides.array[rows] - proteins.array[codes[rows]], design)
     own = fits.strata[-1]
-    used = (np.bincount(codes)[codes] > 1) & (own.variance > 0)
+    used = own.variance > 0
     excess = np.zeros(fits.estimate.shape[1])
     for i in range(len(excess)):
         rows = np.flatnonzero(used & ~np.isnan(fits.estimate[:, i]))

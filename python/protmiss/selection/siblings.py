@@ -9,6 +9,7 @@ and annotations that mean nothing get no weight.
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from protmiss import runtime
 from protmiss.dataset import Floats, Ints
@@ -33,12 +34,9 @@ def sibling_profiles(
     `mean` and `sd` are a first fill of the gaps, and `sample` lists typical rows.
     """
     n, p = values.shape
-    gaps = np.isnan(values)
-    profiles, doubt = values.copy(), np.zeros((n, p), dtype=np.float32)
-    profiles[gaps], doubt[gaps] = mean, np.square(np.minimum(sd, 1e15))
-    profiles -= profiles.mean(axis=1, keepdims=True)
-    counts = gaps[sample].sum(axis=1)
-    profiles -= np.median(profiles[sample[counts <= np.median(counts)]], axis=0)
+    profiles, doubt = _first_profiles(values, mean, sd)
+    counts = np.isnan(values[sample]).sum(axis=1)
+    usual_profile = np.median(profiles[sample[counts <= np.median(counts)]], axis=0)
     groups = indicators(conditions)
     averaging = groups / groups.sum(axis=0)
     freedom = max(groups.shape[1] - 1, 1), max(p - groups.shape[1], 1)
@@ -47,7 +45,7 @@ def sibling_profiles(
         between = (rows @ averaging)[:, conditions]
         return between, rows - between
 
-    usual = float(np.median(np.square(split(profiles[sample])[1]).mean(axis=1))) + 1e-6
+    usual = float(np.median(np.square(split(profiles[sample] - usual_profile)[1]).mean(axis=1))) + 1e-6
     sums = np.empty((2, 3, n))
 
     def pool(rows: Ints) -> None:
@@ -57,7 +55,7 @@ def sibling_profiles(
         def by_protein(cells: Floats) -> Floats:
             return np.add.reduceat(cells, first).repeat(np.diff(first, append=len(rows)), axis=0)
 
-        own = profiles[rows]
+        own = profiles[rows] - usual_profile
         own_parts = split(own)
         noise = (_products(own_parts[1], own_parts[1]) + _PRIOR_DF * usual) / (freedom[1] + _PRIOR_DF)
         variance = noise[:, None] + usual + doubt[rows]
@@ -86,6 +84,22 @@ def sibling_profiles(
 
     runtime.map_blocks(believe, n, block_rows(values), "Pooling peptides")
     return profiles
+
+
+def _first_profiles(values: Floats, mean: Floats, sd: Floats) -> tuple[Floats, NDArray[np.float32]]:
+    """The filled rows less their means, and each cell's variance."""
+    profiles, doubt = np.empty(values.shape), np.zeros(values.shape, dtype=np.float32)
+    gaps = np.isnan(values)
+    starts = np.r_[0, np.count_nonzero(gaps, axis=1).cumsum()]
+
+    def fill(rows: slice) -> None:
+        own, filled = slice(starts[rows.start], starts[rows.stop]), profiles[rows]
+        filled[:] = values[rows]
+        filled[gaps[rows]], doubt[rows][gaps[rows]] = mean[own], np.square(np.minimum(sd[own], 1e15))
+        filled -= filled.mean(axis=1, keepdims=True)
+
+    runtime.map_blocks(fill, len(values), block_rows(values), "Pooling peptides")
+    return profiles, doubt
 
 
 def _products(a: Floats, b: Floats) -> Floats:

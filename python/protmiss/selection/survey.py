@@ -19,11 +19,12 @@ _LEAST_VARIANCE = 1e-6
 _BLOCK_CELLS = 2**16
 
 
-def members(codes: Ints) -> list[list[int]]:
-    """The positions that hold each code."""
+def members(codes: Ints, items: Ints | None = None) -> list[list[int]]:
+    """The `items`, by default the positions, that hold each code."""
     order = np.argsort(codes, kind="stable")
-    ends, positions = (np.flatnonzero(np.diff(codes[order])) + 1).tolist(), order.tolist()
-    return [positions[a:b] for a, b in zip([0, *ends], [*ends, len(positions)], strict=True)]
+    ends = (np.flatnonzero(np.diff(codes[order])) + 1).tolist()
+    ordered = (order if items is None else items[order]).tolist()
+    return [ordered[a:b] for a, b in zip([0, *ends], [*ends, len(ordered)], strict=True)]
 
 
 def block_rows(values: Floats) -> int:

@@ -74,6 +74,7 @@ impl Rows<'_> {
 
 #[derive(FromPyObject)]
 struct Layout<'py> {
+    groups: Vec<usize>,
     effects: Array<'py>,
     leverage: Vec<f64>,
     blocks: Vec<usize>,
@@ -111,16 +112,16 @@ fn mixture_sums<'py>(rows: Rows<'py>, probes: Option<Array<'py>>, job: Job) -> P
 }
 
 #[pyfunction]
-fn mixture_posterior<'py>(rows: Rows<'py>, job: Job) -> PyResult<[Vector<'py>; 3]> {
+fn mixture_posterior<'py>(rows: Rows<'py>, job: Job) -> PyResult<[Vector<'py>; 4]> {
     let (py, mixture) = (rows.values.py(), rows.mixture()?);
     let gaps = job.run(py, |control| mixture.posterior(control))?;
-    Ok([gaps.mean, gaps.sd, gaps.random].map(|gaps| PyArray1::from_vec(py, gaps)))
+    Ok([gaps.mean, gaps.sd, gaps.random, gaps.shares].map(|gaps| PyArray1::from_vec(py, gaps)))
 }
 
 #[pyfunction]
-fn mixture_draw<'py>(rows: Rows<'py>, seed: u64, job: Job) -> PyResult<Vector<'py>> {
-    let (py, mixture) = (rows.values.py(), rows.mixture()?);
-    Ok(PyArray1::from_vec(py, job.run(py, |control| mixture.draw(seed, control))?))
+fn mixture_draw<'py>(rows: Rows<'py>, shares: Array<'py>, seed: u64, job: Job) -> PyResult<Vector<'py>> {
+    let (py, mixture, shares) = (rows.values.py(), rows.mixture()?, matrix(&shares)?);
+    Ok(PyArray1::from_vec(py, job.run(py, |control| mixture.draw(shares, seed, control))?))
 }
 
 #[pyfunction]
@@ -134,6 +135,7 @@ fn profile_tests<'py>(
 ) -> PyResult<Vector<'py>> {
     let tests = Tests {
         model: Model {
+            groups: &layout.groups,
             effects: matrix(&layout.effects)?,
             leverage: &layout.leverage,
             blocks: &layout.blocks,

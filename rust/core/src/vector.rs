@@ -36,27 +36,50 @@ pub fn quad(lane: impl Fn(usize) -> f64) -> Quad {
 pub fn combine_rows(sum: &mut [f64], weights: &[f64], rows: &[f64]) {
     let (sum, rows) = (sum.as_chunks_mut::<4>().0, rows.as_chunks::<4>().0);
     let width = sum.len();
-    for (column, sum) in sum.iter_mut().enumerate() {
-        let mut total = [0.0; 4];
-        for (i, weight) in weights.iter().enumerate() {
-            let row = rows[i * width + column];
-            total = quad(|l| total[l] + weight * row[l]);
+    for (tile, sum) in sum.chunks_mut(5).enumerate() {
+        match sum.len() {
+            1 => combine_tile::<1>(sum, weights, rows, width, 5 * tile),
+            2 => combine_tile::<2>(sum, weights, rows, width, 5 * tile),
+            3 => combine_tile::<3>(sum, weights, rows, width, 5 * tile),
+            4 => combine_tile::<4>(sum, weights, rows, width, 5 * tile),
+            _ => combine_tile::<5>(sum, weights, rows, width, 5 * tile),
         }
-        *sum = total;
     }
+}
+
+/// The `N` quads of [`combine_rows`] from `first` on, whose sums stay in registers.
+#[inline(always)]
+fn combine_tile<const N: usize>(
+    sum: &mut [Quad],
+    weights: &[f64],
+    rows: &[Quad],
+    width: usize,
+    first: usize,
+) {
+    let mut totals = [[0.0; 4]; N];
+    for (weight, row) in weights.iter().zip(rows.chunks_exact(width)) {
+        for (total, part) in totals.iter_mut().zip(&row[first..first + N]) {
+            *total = quad(|l| total[l] + weight * part[l]);
+        }
+    }
+    sum.copy_from_slice(&totals);
 }
 
 /// [`add_outer`] where `y` is a whole number of quads.
 #[inline(always)]
 pub fn add_outer_quads(sum: &mut [f64], scale: f64, x: &[f64], y: &[f64]) {
     let (sum, y) = (sum.as_chunks_mut::<4>().0, y.as_chunks::<4>().0);
-    for (column, part) in y.iter().enumerate() {
-        let part = quad(|l| scale * part[l]);
-        for (i, x) in x.iter().enumerate() {
-            let sum = &mut sum[i * y.len() + column];
-            *sum = quad(|l| sum[l] + x * part[l]);
+    for (row, x) in sum.chunks_exact_mut(y.len()).zip(x) {
+        for (sum, y) in row.iter_mut().zip(y) {
+            *sum = quad(|l| sum[l] + scale * x * y[l]);
         }
     }
+}
+
+/// Row-major `rows` of this `width`, each padded with zeros to a whole number of quads.
+pub fn padded(rows: &[f64], width: usize) -> Vec<f64> {
+    let padding = &[0.0; 3][..width.next_multiple_of(4) - width];
+    rows.chunks(width).flat_map(|row| row.iter().chain(padding)).copied().collect()
 }
 
 /// `sum += scale * x y'`, for a row-major `sum`.

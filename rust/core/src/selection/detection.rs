@@ -1,6 +1,9 @@
 //! The chance that one cell is seen or lost.
 
-use super::normal::Normal;
+use pulp::Simd;
+
+use super::lanes::Lanes;
+use super::normal::{EDGE, Normal};
 use crate::error::{Result, require};
 
 /// How values get lost.
@@ -17,13 +20,15 @@ pub struct Loss<'a> {
     pub normal: &'static Normal,
 }
 
-/// The log of a cell's chance, its slope, and minus its second derivative, in the cell's margin.
+/// The slope of the log of a cell's chance in the cell's margin, and minus its second derivative.
 #[derive(Clone, Copy)]
-pub struct Term {
-    pub log: f64,
-    pub slope: f64,
-    pub bend: f64,
+pub struct Term<S> {
+    pub slope: Lanes<S>,
+    pub bend: Lanes<S>,
 }
+
+/// A height above the limit at which a cell is sure to be seen, to fill unused lanes with.
+pub const SURE: f64 = 1e100;
 
 impl<'a> Loss<'a> {
     pub fn new(limit: &'a [f64], random: &'a [f64], width: f64, offset_sd: f64) -> Result<Self> {
@@ -37,30 +42,32 @@ impl<'a> Loss<'a> {
         require(self.limit.len() == samples && samples > 0, "the loss model is for another number of samples")
     }
 
-    /// A seen cell, less its constant factor 1 - rho. The margin is the value minus the limit and
-    /// the offset; `steepness` is one over the width of the curve, widened by any doubt in the margin.
+    /// A seen cell's log chance, less its constant factor 1 - rho. The margin is the value minus the limit
+    /// and the offset; `steepness` is one over the width of the curve, widened by any doubt in the margin.
     #[inline(always)]
-    pub fn seen(&self, margin: f64, steepness: f64) -> Term {
-        let z = margin * steepness;
+    pub fn seen<S: Simd>(&self, margin: Lanes<S>, steepness: Lanes<S>) -> (Lanes<S>, Term<S>) {
+        let z = (margin * steepness).at_most(EDGE);
         let (log, hazard) = self.normal.log_cdf(z);
-        let bend = (hazard * (hazard + z)).clamp(0.0, 1.0);
-        Term { log, slope: hazard * steepness, bend: bend * steepness * steepness }
+        let bend = (hazard * (hazard + z)).at_least(0.0).at_most(1.0);
+        (log, Term { slope: hazard * steepness, bend: bend * (steepness * steepness) })
     }
 
-    /// The chance of a gap in `sample` at `z` widths above the limit, and its slope in z.
+    /// The chance of a gap at `z` widths above the limit, and its slope in z. A `rho` of 1 makes a
+    /// gap that says nothing.
     #[inline(always)]
-    pub fn gap_chance(&self, sample: usize, z: f64) -> (f64, f64) {
-        let (rho, (below, density)) = (self.random[sample], self.normal.cdf(-z));
-        (rho + (1.0 - rho) * below, -(1.0 - rho) * density)
+    pub fn gap_chance<S: Simd>(&self, rho: Lanes<S>, z: Lanes<S>) -> (Lanes<S>, Lanes<S>) {
+        let (below, density) = self.normal.cdf(-z);
+        (rho + (1.0 - rho) * below, (rho - 1.0) * density)
     }
 
-    /// A gap, as [`Self::seen`]. Where random loss takes over, its `bend` is negative.
+    /// A gap's chance, as [`Self::seen`]. Where random loss takes over, its `bend` is negative.
     #[inline(always)]
-    pub fn gap(&self, sample: usize, margin: f64, steepness: f64) -> Term {
+    pub fn gap<S: Simd>(&self, rho: Lanes<S>, margin: Lanes<S>, steepness: f64) -> (Lanes<S>, Term<S>) {
         let z = margin * steepness;
-        let (chance, slope) = self.gap_chance(sample, z);
+        let (chance, slope) = self.gap_chance(rho, z);
         let slope = slope / chance;
-        Term { log: chance.ln(), slope: slope * steepness, bend: slope * (slope + z) * steepness * steepness }
+        let bend = slope * (slope + z.at_least(-EDGE).at_most(EDGE)) * (steepness * steepness);
+        (chance, Term { slope: slope * steepness, bend })
     }
 
     /// A guess at the offset that lets the detection curve alone explain a row's gaps, given the
@@ -85,34 +92,44 @@ pub struct Dips {
 }
 
 /// A gap's term and chance, and the mean and variance of its dip.
-pub struct Gap {
-    pub term: Term,
-    pub chance: f64,
-    pub dip: [f64; 2],
+pub struct Gap<S> {
+    pub term: Term<S>,
+    pub chance: Lanes<S>,
+    pub dip: [Lanes<S>; 2],
 }
 
 impl Dips {
     /// A gap whose margin has this `variance`, in a cell of this `sd`.
     #[inline(always)]
-    pub fn gap(&self, loss: &Loss, sample: usize, margin: f64, variance: f64, sd: f64) -> Gap {
-        // The chance and its two derivatives in the margin, and the dip's two moments times the chance.
-        let (mut total, mut dip) = ([0.0; 3], [0.0; 2]);
-        let dipped = (self.chance, -self.depth * sd, (self.spread * sd).powi(2));
-        for (prior, fall, extra) in [(1.0 - self.chance, 0.0, 0.0), dipped] {
-            if prior > 0.0 {
-                let steepness = (variance + extra).sqrt().recip();
-                let z = (margin + fall) * steepness;
-                let (chance, slope) = loss.gap_chance(sample, z);
-                let (chance, first) = (prior * chance, prior * slope * steepness);
-                let second = -z * steepness * first;
-                total = [total[0] + chance, total[1] + first, total[2] + second];
-                dip[0] += fall * chance + extra * first;
-                dip[1] += (fall * fall + extra) * chance + extra * (2.0 * fall * first + extra * second);
-            }
+    pub fn gap<S: Simd>(&self, loss: &Loss, rho: Lanes<S>, [margin, variance, sd]: [Lanes<S>; 3]) -> Gap<S> {
+        let [mut chance, mut first, mut second] = weighed(loss, rho, margin, variance, 1.0 - self.chance);
+        let mut dip = [margin.all(0.0); 2];
+        if self.chance > 0.0 {
+            let (fall, extra) = (-self.depth * sd, self.spread.powi(2) * sd * sd);
+            let [own, slope, bend] = weighed(loss, rho, margin + fall, variance + extra, self.chance);
+            (chance, first, second) = (chance + own, first + slope, second + bend);
+            dip[0] = fall * own + extra * slope;
+            dip[1] = (fall * fall + extra) * own + extra * (2.0 * fall * slope + extra * bend);
         }
-        let inverse = total[0].recip();
-        let (slope, mean) = (total[1] * inverse, dip[0] * inverse);
-        let term = Term { log: total[0].ln(), slope, bend: slope * slope - total[2] * inverse };
-        Gap { term, chance: total[0], dip: [mean, (dip[1] * inverse - mean * mean).max(0.0)] }
+        let inverse = 1.0 / chance;
+        let (slope, mean) = (first * inverse, dip[0] * inverse);
+        let term = Term { slope, bend: slope * slope - second * inverse };
+        Gap { term, chance, dip: [mean, (dip[1] * inverse - mean * mean).at_least(0.0)] }
     }
+}
+
+/// `prior` times the chance of a gap and its two derivatives in the margin.
+#[inline(always)]
+fn weighed<S: Simd>(
+    loss: &Loss,
+    rho: Lanes<S>,
+    margin: Lanes<S>,
+    variance: Lanes<S>,
+    prior: f64,
+) -> [Lanes<S>; 3] {
+    let steepness = 1.0 / variance.sqrt();
+    let z = margin * steepness;
+    let (chance, slope) = loss.gap_chance(rho, z);
+    let first = prior * steepness * slope;
+    [prior * chance, first, -z.at_least(-EDGE).at_most(EDGE) * steepness * first]
 }

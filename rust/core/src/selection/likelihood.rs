@@ -7,6 +7,7 @@
 //! first, so their cost is linear in the number of subjects.
 
 use super::Loss;
+use super::row_terms::{Cell, RowTerms};
 use crate::vector::{add_outer, add_scaled, dot, zeros};
 use crate::{Matrix, cholesky};
 
@@ -17,11 +18,13 @@ const MOST_STEPS: usize = 60;
 pub const FINE: f64 = 1e-6;
 
 pub struct Model<'a> {
-    /// Samples x coefficients.
+    /// Each sample's group. Those of a group have the same effects and block, and so one fitted value.
+    pub groups: &'a [usize],
+    /// Groups x coefficients.
     pub effects: Matrix<'a>,
-    /// Each sample's leverage, which shares the prior on a condition among its gaps.
+    /// The leverage of a sample of each group, which shares the prior on a condition among its gaps.
     pub leverage: &'a [f64],
-    /// Each sample's block; empty if there are none.
+    /// Each group's block; empty if there are none.
     pub blocks: &'a [usize],
     /// The residual variance over that of the blocks' levels; 0 makes the levels free.
     pub block_penalty: f64,
@@ -52,12 +55,14 @@ pub struct Point {
     pub log: f64,
 }
 
-/// A cell's slope and curvature in its fitted value, and its cross curvature with the offset.
+/// A group's share of one row: its observed values' count and mean, and its gaps' count and limits.
 #[derive(Default, Clone, Copy)]
-struct Cell {
-    slope: f64,
-    bend: f64,
-    cross: f64,
+struct Group {
+    seen: f64,
+    mean: f64,
+    gaps: f64,
+    /// The sum over its gaps of a start under the limit.
+    low: f64,
 }
 
 pub struct Solver<'a> {
@@ -66,17 +71,17 @@ pub struct Solver<'a> {
     /// The number of coefficients, and so the offset's place among the unknowns.
     offset: usize,
     levels: usize,
-    mean: f64,
-    gaps: f64,
-    steepness: f64,
-    /// The least residual sum of squares, and the present one.
+    groups: Vec<Group>,
+    terms: RowTerms<'a>,
+    /// The least sum of squares about the groups' means, and the present one.
     least_squares: f64,
     squares: f64,
-    // What `evaluate` leaves for `direction`.
+    // What `evaluate` leaves for `direction`, and where.
+    evaluated: Point,
+    fitted: Vec<f64>,
     cells: Vec<Cell>,
     precision: f64,
     offset_term: Cell,
-    height: f64,
     stranded: bool,
     // What `direction` leaves.
     factor: Vec<f64>,
@@ -90,22 +95,33 @@ pub struct Solver<'a> {
 
 impl<'a> Solver<'a> {
     pub fn new(model: &'a Model<'a>, row: Row<'a>) -> Self {
-        let seen = row.y.iter().filter(|y| !y.is_nan());
-        let count = seen.clone().count();
+        let (loss, terms) = (&model.loss, RowTerms::new(&model.loss, row.y, model.groups, row.variance));
+        let mut groups = vec![Group::default(); model.effects.rows()];
+        for ((y, &g), limit) in row.y.iter().zip(model.groups).zip(loss.limit) {
+            let group = &mut groups[g];
+            if y.is_nan() {
+                group.gaps += 1.0;
+                group.low += (limit - loss.width - terms.mean).min(-1.0);
+            } else {
+                group.seen += 1.0;
+                group.mean += y - terms.mean;
+            }
+        }
+        groups.iter_mut().for_each(|group| group.mean /= group.seen.max(1.0));
         Self {
             model,
             row,
             offset: model.effects.cols(),
             levels: model.blocks.iter().max().map_or(0, |last| last + 1),
-            mean: seen.sum::<f64>() / count as f64,
-            gaps: (row.y.len() - count) as f64,
-            steepness: (model.loss.width.powi(2) + row.variance).sqrt().recip(),
             least_squares: 0.0,
             squares: 0.0,
-            cells: vec![Cell::default(); row.y.len()],
+            evaluated: Point::default(),
+            fitted: vec![0.0; groups.len()],
+            cells: vec![Cell::default(); groups.len()],
+            groups,
+            terms,
             precision: 0.0,
             offset_term: Cell { bend: 1.0, ..Cell::default() },
-            height: 0.0,
             stranded: false,
             factor: Vec::new(),
             step: Vec::new(),
@@ -119,46 +135,32 @@ impl<'a> Solver<'a> {
 
     /// The log likelihood at `unknowns`. Fitted values are measured from the row's mean.
     fn evaluate(&mut self, unknowns: &[f64]) -> f64 {
-        let (model, row, loss) = (self.model, self.row, &self.model.loss);
+        if self.evaluated.unknowns == unknowns {
+            return self.evaluated.log;
+        }
+        let (model, row) = (self.model, self.row);
         let (u, levels) = (unknowns[self.offset], &unknowns[self.offset + 1..]);
-        let offset_precision = loss.offset_sd.powi(-2);
-        let mut log = -0.5 * u * u * offset_precision;
-        let mut by_offset = Cell { slope: -u * offset_precision, bend: offset_precision, cross: 0.0 };
         let mut squares = model.block_penalty * dot(levels, levels);
-        let (steepness, mut height) = (loss.width.recip(), 0.0);
-        self.stranded = false;
-        for (j, cell) in self.cells.iter_mut().enumerate() {
-            let level = model.blocks.get(j).map_or(0.0, |&b| levels[b]);
-            let fitted = dot(model.effects.row(j), unknowns) + level;
-            height += self.mean + fitted - loss.limit[j];
-            let mut term;
-            if row.y[j].is_nan() {
-                term = loss.gap(j, self.mean + fitted - loss.limit[j] - u, self.steepness);
-                self.stranded |= term.bend < 0.0;
-                term.bend = term.bend.max(0.0);
-                let prior = model.leverage[j] / ABSENT_SD.powi(2);
-                log -= 0.5 * prior * fitted * fitted;
-                *cell =
-                    Cell { slope: term.slope - prior * fitted, bend: term.bend + prior, cross: -term.bend };
-            } else {
-                term = loss.seen(row.y[j] - loss.limit[j] - u, steepness);
-                let residual = row.y[j] - self.mean - fitted;
-                squares += residual * residual;
-                *cell = Cell { slope: residual, bend: 1.0, cross: 0.0 };
-            }
-            log += term.log;
-            by_offset.slope -= term.slope;
-            by_offset.bend += term.bend;
+        for (g, (fitted, group)) in self.fitted.iter_mut().zip(&self.groups).enumerate() {
+            *fitted = dot(model.effects.row(g), unknowns) + model.blocks.get(g).map_or(0.0, |&b| levels[b]);
+            squares += group.seen * (group.mean - *fitted).powi(2);
         }
         let excess = (squares - self.least_squares).max(0.0) / (row.freedom * row.variance);
         self.squares = squares;
         self.precision = row.power / (row.freedom * row.variance * (1.0 + excess));
-        for (cell, _) in self.cells.iter_mut().zip(row.y).filter(|(_, y)| !y.is_nan()) {
-            cell.slope *= self.precision;
-            cell.bend *= self.precision;
+        let mut log = -0.5 * row.power * excess.ln_1p();
+        for (g, (cell, group)) in self.cells.iter_mut().zip(&self.groups).enumerate() {
+            let (fitted, prior) = (self.fitted[g], group.gaps * model.leverage[g] * ABSENT_SD.powi(-2));
+            let bend = group.seen * self.precision;
+            log -= 0.5 * prior * fitted * fitted;
+            *cell =
+                Cell { slope: bend * (group.mean - fitted) - prior * fitted, bend: bend + prior, cross: 0.0 };
         }
-        (self.offset_term, self.height) = (by_offset, height / row.y.len() as f64);
-        log - 0.5 * row.power * excess.ln_1p()
+        let found = self.terms.add_to(&mut self.cells, &self.fitted, u);
+        (self.offset_term, self.stranded) = (found.by_offset, found.stranded);
+        unknowns.clone_into(&mut self.evaluated.unknowns);
+        self.evaluated.log = log + found.log;
+        self.evaluated.log
     }
 
     /// Sets `step` to the Newton step from `unknowns`, and returns the gain that it promises.
@@ -168,14 +170,14 @@ impl<'a> Solver<'a> {
         zeros(&mut self.factor, size * size);
         zeros(&mut self.step, size + self.levels);
         zeros(&mut self.block_sums, self.levels * stride);
-        for (j, cell) in self.cells.iter().enumerate() {
-            let x = model.effects.row(j);
+        for (g, cell) in self.cells.iter().enumerate() {
+            let x = model.effects.row(g);
             for (a, &weight) in x.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
                 self.step[a] += weight * cell.slope;
                 add_scaled(&mut self.factor[a * size..=a * size + a], weight * cell.bend, x);
                 self.factor[u * size + a] += weight * cell.cross;
             }
-            if let Some(&b) = model.blocks.get(j) {
+            if let Some(&b) = model.blocks.get(g) {
                 let sums = &mut self.block_sums[b * stride..(b + 1) * stride];
                 add_scaled(sums, cell.bend, x);
                 add_scaled(&mut sums[u..], 1.0, &[cell.cross, cell.slope, cell.bend]);
@@ -192,7 +194,7 @@ impl<'a> Solver<'a> {
             gain += slope * slope / bend;
         }
         // Observed cells can outweigh the prior on an absent condition by more than rounding bears.
-        let ridge = 1e-13 * self.precision * self.cells.len() as f64;
+        let ridge = 1e-13 * self.precision * self.row.y.len() as f64;
         (0..u).for_each(|a| self.factor[a * size + a] += ridge);
         cholesky::factor(&mut self.factor, size).then_some(())?;
         let step = &mut self.step[..size];
@@ -253,8 +255,13 @@ impl<'a> Solver<'a> {
     fn maximise(&mut self, point: &mut Point, held: Option<Held>, tolerance: f64) -> Option<()> {
         self.climb(point, held, tolerance)?;
         let (loss, u) = (self.model.loss, point.unknowns[self.offset]);
-        let guess = loss.offset_guess(self.height, self.row.y.len() as f64 - self.gaps, self.gaps);
-        if self.stranded && guess > u + 0.5 * loss.width {
+        if !self.stranded {
+            return Some(());
+        }
+        let sizes = self.groups.iter().map(|group| group.seen + group.gaps);
+        let guess =
+            self.terms.offset_guess(sizes.zip(&self.fitted).map(|(size, fitted)| size * fitted).sum());
+        if guess > u + 0.5 * loss.width {
             let mut other = point.clone();
             other.unknowns[self.offset] = guess;
             self.climb(&mut other, held, tolerance)?;
@@ -267,21 +274,20 @@ impl<'a> Solver<'a> {
 
     /// The overall maximum, from least squares with whatever that leaves open set under the limit.
     pub fn fit(&mut self) -> Option<Point> {
-        let (row, loss) = (self.row, self.model.loss);
-        self.precision = row.variance.recip().max(1e5); // so that the priors settle nothing else
-        for (j, cell) in self.cells.iter_mut().enumerate() {
-            let (target, bend) = if row.y[j].is_nan() {
-                let low = (loss.limit[j] - loss.width - self.mean).min(-1.0);
-                (low, self.model.leverage[j] / ABSENT_SD.powi(2))
-            } else {
-                (row.y[j] - self.mean, self.precision)
+        self.precision = self.row.variance.recip().max(1e5); // so that the priors settle nothing else
+        for ((cell, group), leverage) in self.cells.iter_mut().zip(&self.groups).zip(self.model.leverage) {
+            let (bend, prior) = (group.seen * self.precision, leverage * ABSENT_SD.powi(-2));
+            *cell = Cell {
+                slope: bend * group.mean + prior * group.low,
+                bend: bend + prior * group.gaps,
+                cross: 0.0,
             };
-            *cell = Cell { slope: bend * target, bend, cross: 0.0 };
         }
         self.direction(&vec![0.0; self.offset + 1 + self.levels], None)?;
         let mut point = Point { unknowns: self.step.clone(), log: 0.0 };
         self.evaluate(&point.unknowns);
         self.least_squares = self.squares;
+        self.evaluated.unknowns.clear();
         self.maximise(&mut point, None, FINE)?;
         Some(point)
     }

@@ -5,9 +5,14 @@
 //! The row's offset is integrated by the trapezoid rule, which is exact to many digits for smooth
 //! integrands once the step is near their width, wherever the nodes fall.
 
+use std::ops::Range;
+
+use pulp::{Arch, Simd, WithSimd};
+
 use super::Loss;
+use super::lanes::{Lanes, LogProduct};
 use crate::error::{Result, require};
-use crate::vector::{Quad, add_scaled, dot, normalise, quad, zeros};
+use crate::vector::{Quad, add_scaled, normalise, quad};
 use crate::{Control, Matrix};
 
 const MEAN_ERROR: [(f64, f64); 3] = [(-1.0, 1.0 / 6.0), (0.0, 4.0 / 6.0), (1.0, 1.0 / 6.0)];
@@ -35,7 +40,7 @@ pub struct Evidence {
 
 /// The gaps that one row has in one condition.
 struct Gaps<'a> {
-    samples: std::ops::Range<usize>,
+    samples: Range<usize>,
     mean: f64,
     /// Where the true mean may lie, in units of `spacing`, and with what chance.
     nodes: &'a [(f64, f64)],
@@ -44,19 +49,18 @@ struct Gaps<'a> {
     absent: bool,
 }
 
-#[derive(Default)]
-struct Row<'a> {
+struct Row<'a, S> {
     seen: Vec<(usize, f64)>,
     missing: Vec<usize>,
     groups: Vec<Gaps<'a>>,
     /// For four offsets at a time: the log integrand, and its gradient.
     logs: Vec<Quad>,
-    scores: Vec<Quad>,
-    products: Vec<Quad>,
-    node_slopes: Vec<[Quad; 3]>,
+    scores: Vec<Lanes<S>>,
+    products: Vec<Lanes<S>>,
+    node_slopes: Vec<[Lanes<S>; 3]>,
 }
 
-impl<'a> Row<'a> {
+impl<'a, S: Simd> Row<'a, S> {
     fn load(&mut self, table: &Table<'a>, loss: &Loss, i: usize) {
         let (y, variance) = (table.values.row(i), table.variance[i]);
         self.seen.clear();
@@ -97,74 +101,66 @@ impl<'a> Row<'a> {
     }
 
     /// Appends the log integrand at four offsets `u` to `logs`, and its gradient to `scores`.
-    fn visit(&mut self, loss: &Loss, u: Quad, size: usize) -> Quad {
-        let p = loss.limit.len();
-        let start = self.scores.len();
-        self.scores.resize(start + size, [0.0; 4]);
+    #[inline(always)]
+    fn visit(&mut self, loss: &Loss, simd: S, u: Lanes<S>, size: usize) -> Quad {
+        let (p, zero, start) = (loss.limit.len(), u.all(0.0), self.scores.len());
+        self.scores.resize(start + size, zero);
         let score = &mut self.scores[start..];
-        let square = quad(|l| (u[l] / loss.offset_sd).powi(2));
-        let (mut log, mut by_width) = (quad(|l| -0.5 * square[l]), [0.0; 4]);
-        let steepness = loss.width.recip();
+        let square = u * u * loss.offset_sd.powi(-2);
+        let (mut log, mut by_width, steepness) = (-0.5 * square, zero, loss.width.recip());
         for &(j, height) in &self.seen {
-            for l in 0..4 {
-                let z = (height - u[l]) * steepness;
-                let (log_chance, hazard) = loss.normal.log_cdf(z);
-                log[l] += log_chance;
-                score[j][l] = -hazard * steepness;
-                by_width[l] -= hazard * z;
-            }
+            let z = (height - u) * steepness;
+            let (log_chance, hazard) = loss.normal.log_cdf(z);
+            log += log_chance;
+            score[j] = hazard * -steepness;
+            by_width -= hazard * z;
         }
-        // Chances are multiplied, and moved into `log` only before they could underflow.
-        let mut chances = [1.0; 4];
+        let mut chances = LogProduct::new(simd);
         for gaps in &self.groups {
             let samples = &self.missing[gaps.samples.clone()];
-            let sum = |products: &[Quad]| quad(|l| products.iter().map(|product| product[l]).sum());
             self.products.clear();
-            self.products.extend(gaps.nodes.iter().map(|node| [node.1; 4]));
-            self.node_slopes.clear();
-            for (a, &j) in samples.iter().enumerate() {
-                for (node, product) in gaps.nodes.iter().zip(&mut self.products) {
-                    let height = gaps.mean + node.0 * gaps.spacing - loss.limit[j];
-                    let z = quad(|l| (height - u[l]) * gaps.steepness);
-                    let cells = z.map(|z| loss.gap_chance(j, z));
-                    let inverse = quad(|l| cells[l].0.recip());
-                    self.node_slopes.push([quad(|l| cells[l].1 * inverse[l]), z, inverse]);
-                    *product = quad(|l| product[l] * cells[l].0);
+            self.products.extend(gaps.nodes.iter().map(|node| u.all(node.1)));
+            self.node_slopes.resize(samples.len() * gaps.nodes.len(), [zero; 3]);
+            let slopes = self.node_slopes.chunks_exact_mut(gaps.nodes.len());
+            for (a, (&j, slopes)) in samples.iter().zip(slopes).enumerate() {
+                for ((node, product), slopes) in gaps.nodes.iter().zip(&mut self.products).zip(slopes) {
+                    let z = (gaps.mean + node.0 * gaps.spacing - loss.limit[j] - u) * gaps.steepness;
+                    let (chance, slope) = loss.gap_chance(u.all(loss.random[j]), z);
+                    let inverse = 1.0 / chance;
+                    (*slopes, *product) = ([slope * inverse, z, inverse], *product * chance);
                 }
-                if a % 32 == 31 {
-                    let scale = sum(&self.products);
-                    self.products.iter_mut().for_each(|product| *product = quad(|l| product[l] / scale[l]));
-                    log = quad(|l| log[l] + scale[l].ln());
+                if a % 32 == 31 || a + 1 == samples.len() {
+                    chances.times(to_shares(&mut self.products));
                 }
             }
-            let total = sum(&self.products);
-            chances = quad(|l| chances[l] * total[l]);
-            if chances.iter().any(|&chance| chance < 1e-100) {
-                (log, chances) = (quad(|l| log[l] + chances[l].ln()), [1.0; 4]);
-            }
-            self.products.iter_mut().for_each(|product| *product = quad(|l| product[l] / total[l]));
-            let share_of_width = (loss.width * gaps.steepness).powi(2);
+            let mut own_width = zero;
             for (&j, slopes) in samples.iter().zip(self.node_slopes.chunks_exact(gaps.nodes.len())) {
-                for (share, [slope, z, inverse]) in self.products.iter().zip(slopes) {
-                    score[j] = quad(|l| score[j][l] - share[l] * slope[l] * gaps.steepness);
-                    score[p + j] = quad(|l| score[p + j][l] + share[l] * inverse[l]);
-                    by_width = quad(|l| by_width[l] - share[l] * slope[l] * z[l] * share_of_width);
+                let (mut by_limit, mut by_random) = (zero, zero);
+                for (&share, &[slope, z, inverse]) in self.products.iter().zip(slopes) {
+                    by_limit += share * slope;
+                    by_random += share * inverse;
+                    own_width += share * slope * z;
                 }
+                (score[j], score[p + j]) = (by_limit * -gaps.steepness, by_random);
             }
+            by_width -= own_width * (loss.width * gaps.steepness).powi(2);
             if gaps.absent {
-                add_scaled(score[2 * p + 2..].as_flattened_mut(), 1.0, self.products.as_flattened());
+                for (score, &share) in score[2 * p + 2..].iter_mut().zip(&self.products) {
+                    *score += share;
+                }
             }
         }
         if !self.groups.is_empty() {
-            log = quad(|l| log[l] + chances[l].ln());
+            log += chances.each();
         }
-        (score[2 * p], score[2 * p + 1]) = (by_width, quad(|l| square[l] - 1.0));
-        self.logs.push(log);
-        log
+        (score[2 * p], score[2 * p + 1]) = (by_width, square - 1.0);
+        self.logs.push(log.values);
+        log.values
     }
 
     /// The row's log likelihood, less the factors 1 - rho; its gradient goes to `score`.
-    fn integrate(&mut self, loss: &Loss, score: &mut [f64]) -> f64 {
+    #[inline(always)]
+    fn integrate(&mut self, loss: &Loss, simd: S, score: &mut [f64]) -> f64 {
         let (seen, gaps) = (self.seen.len() as f64, self.missing.len() as f64);
         let by_chance: f64 = loss.random.iter().sum();
         let censored = (gaps - by_chance).max(0.0);
@@ -178,8 +174,8 @@ impl<'a> Row<'a> {
         let mut top = f64::NEG_INFINITY;
         for direction in [-step, step] {
             for first in (0..MOST_NODES).step_by(4) {
-                let logs =
-                    self.visit(loss, quad(|l| centre + direction * ((first + l) as f64 + 0.5)), score.len());
+                let u = centre + direction * Lanes::new(simd, quad(|l| (first + l) as f64 + 0.5));
+                let logs = self.visit(loss, simd, u, score.len());
                 top = logs.into_iter().fold(top, f64::max);
                 if logs[3] < logs[2] && 2.0 * logs[3] - logs[2] < top - DEPTH {
                     break;
@@ -187,10 +183,77 @@ impl<'a> Row<'a> {
             }
         }
         let log = normalise(self.logs.as_flattened_mut());
-        for (shares, nodes) in self.logs.iter().zip(self.scores.chunks(score.len())) {
-            score.iter_mut().zip(nodes).for_each(|(score, node)| *score += dot(shares, node));
+        let size = score.len();
+        for (k, score) in score.iter_mut().enumerate() {
+            let mut sum = Lanes::splat(simd, 0.0);
+            for (visit, &shares) in self.logs.iter().enumerate() {
+                sum += self.scores[visit * size + k] * sum.with(shares);
+            }
+            *score = sum.sum();
         }
         log + (step / (loss.offset_sd * std::f64::consts::TAU.sqrt())).ln()
+    }
+}
+
+/// Divides by the sum, and returns it.
+#[inline(always)]
+fn to_shares<S: Simd>(products: &mut [Lanes<S>]) -> Lanes<S> {
+    let mut total = products[0];
+    for &product in &products[1..] {
+        total += product;
+    }
+    let inverse = 1.0 / total;
+    for product in products {
+        *product = *product * inverse;
+    }
+    total
+}
+
+impl Evidence {
+    fn none(table: &Table) -> Self {
+        let (p, size) = (table.values.cols(), 2 * table.values.cols() + 2 + table.jumps.len());
+        Self { log_likelihood: 0.0, gradient: vec![0.0; size], information: vec![0.0; size + p] }
+    }
+}
+
+struct Block<'a> {
+    table: &'a Table<'a>,
+    loss: &'a Loss<'a>,
+    rows: Range<usize>,
+}
+
+impl WithSimd for Block<'_> {
+    type Output = Result<Evidence>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Result<Evidence> {
+        let (loss, mut part) = (self.loss, Evidence::none(self.table));
+        let (p, size) = (loss.limit.len(), part.gradient.len());
+        let kept: Vec<_> = loss.random.iter().map(|rho| ((-rho).ln_1p(), (1.0 - rho).recip())).collect();
+        let mut score = vec![0.0; size];
+        let mut row = Row {
+            seen: Vec::new(),
+            missing: Vec::new(),
+            groups: Vec::new(),
+            logs: Vec::new(),
+            scores: Vec::new(),
+            products: Vec::new(),
+            node_slopes: Vec::new(),
+        };
+        for i in self.rows {
+            row.load(self.table, loss, i);
+            require(!row.seen.is_empty(), "each row needs an observed value")?;
+            part.log_likelihood += row.integrate(loss, simd, &mut score);
+            part.log_likelihood += row.seen.iter().map(|cell| kept[cell.0].0).sum::<f64>();
+            for j in 0..p {
+                // A gap holds the mean of 1 / chance so far, and a seen cell 0.
+                score[p + j] = (score[p + j] - 1.0) * kept[j].1;
+                part.information[size + j] += score[j] * score[p + j];
+            }
+            add_scaled(&mut part.gradient, 1.0, &score);
+            part.information.iter_mut().zip(&score).for_each(|(sum, score)| *sum += score * score);
+        }
+        Ok(part)
     }
 }
 
@@ -200,31 +263,8 @@ pub fn evidence(table: &Table, loss: &Loss, control: &Control) -> Result<Evidenc
     let listed = table.conditions.iter().flatten();
     require(listed.clone().count() == p && listed.max() < Some(&p), "conditions must cover the samples")?;
     require(table.variance.len() == n && !table.jumps.is_empty(), "each row needs a variance")?;
-    let size = 2 * p + 2 + table.jumps.len();
-    let kept_logs: Vec<f64> = loss.random.iter().map(|rho| (-rho).ln_1p()).collect();
-    let empty =
-        || Evidence { log_likelihood: 0.0, gradient: vec![0.0; size], information: vec![0.0; size + p] };
-    let work = |rows: std::ops::Range<usize>| {
-        let (mut part, mut row, mut score) = (empty(), Row::default(), Vec::new());
-        for i in rows {
-            row.load(table, loss, i);
-            require(!row.seen.is_empty(), "each row needs an observed value")?;
-            zeros(&mut score, size);
-            part.log_likelihood += row.integrate(loss, &mut score);
-            part.log_likelihood += row.seen.iter().map(|cell| kept_logs[cell.0]).sum::<f64>();
-            for j in 0..p {
-                // A gap holds the mean of 1 / chance so far, and a seen cell 0.
-                score[p + j] = (score[p + j] - 1.0) / (1.0 - loss.random[j]);
-                part.information[size + j] += score[j] * score[p + j];
-            }
-            for k in 0..size {
-                part.gradient[k] += score[k];
-                part.information[k] += score[k] * score[k];
-            }
-        }
-        Ok(part)
-    };
-    let mut total = empty();
+    let (arch, mut total) = (Arch::new(), Evidence::none(table));
+    let work = |rows| arch.dispatch(Block { table, loss, rows });
     control.fold_blocks(n, (2048 / p).max(8), work, |part| {
         total.log_likelihood += part.log_likelihood;
         add_scaled(&mut total.gradient, 1.0, &part.gradient);

@@ -1,25 +1,25 @@
-//! Rows as a mixture of multivariate t laws over the samples, seen through the loss model: the
-//! E-step, each gap's posterior, and draws from it.
+//! Rows as a mixture of multivariate t laws over the samples, seen through the loss model.
 //!
-//! A component's heavy tails act through one scale for the row, learnt from its observed cells.
+//! A component's heavy tails act through one scale for the row, learnt from its observed cells. Every
+//! component is first weighed by those cells alone; only the likely ones go on to meet the gaps.
 
 use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
-use rand::RngExt;
-use rand_distr::{ChiSquared, Distribution, StandardNormal};
 
 use super::Loss;
+use super::conditioning::{Pairs, Row, Unknowns};
 use super::detection::Dips;
-use super::law::{Conditioned, Gaussian, Law};
-use super::propagation::{Pattern, Propagation};
+use super::law::Law;
+use super::propagation::{GapLaw, Propagation};
+use super::symmetric::start;
 use crate::error::{Result, require};
-use crate::vector::{add_outer, add_scaled, dot, normalise, zeros};
-use crate::{Control, Matrix, rng};
+use crate::vector::{Quad, add_scaled, normalise, quad};
+use crate::{Control, Matrix};
 
 /// A component whose log weight is this far under the best is left out.
 const NEGLIGIBLE: f64 = 4.5;
-/// How much the pattern of gaps is allowed to favour a component that the values do not.
+/// How much further, if the row is absent from a condition: its gaps may then favour another component.
 const PATTERN_SWAY: f64 = 4.0;
 
 pub struct Mixture<'a> {
@@ -44,116 +44,58 @@ pub struct Mixture<'a> {
     pub portable: bool,
 }
 
-#[derive(Default, Clone)]
-struct Part {
-    conditioned: Conditioned,
-    gaps: Gaussian,
-    random: Vec<f64>,
-    scale: f64,
+/// The posteriors of four rows, each under one component.
+struct Solved {
+    gaps: Vec<GapLaw>,
+    /// The lower triangle of the unknowns' covariance, if the visitor wants it.
+    covariance: Vec<Quad>,
+    distance: Quad,
 }
 
-/// The posterior of one row.
-#[derive(Default)]
-struct Row {
-    y: Vec<f64>,
-    gaps: Vec<usize>,
-    heights: Vec<f64>,
-    limits: Vec<f64>,
-    own_sd: Vec<f64>,
-    shares: Vec<f64>,
-    ranking: Vec<usize>,
-    parts: Vec<Part>,
-    propagation: Propagation,
+/// The posterior of a row under one component.
+#[derive(Clone, Copy)]
+pub(super) struct Part<'a> {
+    pub component: usize,
+    pub share: f64,
+    pub lane: usize,
+    solved: &'a Solved,
 }
 
-impl Row {
-    /// The degrees of freedom of the gaps' law.
-    fn freedom(&self, mixture: &Mixture) -> f64 {
-        mixture.freedom + (self.y.len() - self.gaps.len()) as f64
+impl Part<'_> {
+    #[inline(always)]
+    pub fn gap(&self, a: usize) -> &GapLaw {
+        &self.solved.gaps[a]
     }
 
     #[inline(always)]
-    fn live(&self) -> impl Iterator<Item = (usize, f64, &Part)> {
-        let all = self.shares.iter().zip(&self.parts).enumerate();
-        all.filter(|(_, (share, _))| **share > 0.0).map(|(k, (&share, part))| (k, share, part))
+    pub fn covariance(&self, i: usize, j: usize) -> f64 {
+        self.solved.covariance[start(i.max(j)) + i.min(j)][self.lane]
     }
 
+    /// The observed cells' squared Mahalanobis distance from the component's mean.
     #[inline(always)]
-    fn solve(&mut self, mixture: &Mixture, order: &[usize], i: usize) -> Result<()> {
-        let values = mixture.values.row(i);
-        self.y.clear();
-        self.y.extend(values);
-        if let Some(expected) = mixture.expected {
-            add_scaled(&mut self.y, -1.0, expected.row(i));
-        }
-        self.gaps.clear();
-        self.gaps.extend(order.iter().filter(|&&j| values[j].is_nan()));
-        let freedom = self.freedom(mixture);
-
-        self.parts.resize(mixture.laws.len(), Part::default());
-        self.shares.clear();
-        self.shares.extend(mixture.log_prior.row(i));
-        for ((law, part), log) in mixture.laws.iter().zip(&mut self.parts).zip(&mut self.shares) {
-            if log.is_finite() {
-                law.condition(&self.y, &self.gaps, &mut part.conditioned)?;
-                let spread = mixture.freedom + part.conditioned.distance;
-                part.scale = mixture.doubt * spread / (freedom - 2.0);
-                *log -= 0.5 * (part.conditioned.log_determinant + freedom * spread.ln());
-            }
-        }
-        self.ranking.clear();
-        self.ranking.extend(0..self.shares.len());
-        self.ranking.sort_by(|&a, &b| self.shares[b].total_cmp(&self.shares[a]));
-
-        let loss = mixture.loss.filter(|_| !self.gaps.is_empty());
-        let mut floor = self.shares[self.ranking[0]] - NEGLIGIBLE;
-        let mut always = 0;
-        if let Some(loss) = loss {
-            self.heights.clear();
-            self.heights.extend(order.iter().map(|&j| values[j] - loss.limit[j]).filter(|h| !h.is_nan()));
-            self.limits.clear();
-            let expected = |j: usize| mixture.expected.map_or(0.0, |known| known.at(i, j));
-            self.limits.extend(self.gaps.iter().map(|&j| loss.limit[j] - expected(j)));
-            let absent = mixture.conditions.iter().any(|own| own.iter().all(|&j| values[j].is_nan()));
-            (floor, always) = (floor - PATTERN_SWAY, if absent { mixture.changes } else { 0 });
-        }
-        let mut best = f64::NEG_INFINITY;
-        for &k in &self.ranking {
-            let (part, log) = (&mut self.parts[k], &mut self.shares[k]);
-            if *log <= best - NEGLIGIBLE || (*log <= floor && k >= always) {
-                *log = f64::NEG_INFINITY;
-                continue;
-            }
-            mixture.laws[k].predict(&self.gaps, &mut part.conditioned, part.scale, &mut part.gaps);
-            if let Some(loss) = loss {
-                self.own_sd.clear();
-                self.own_sd
-                    .extend(self.gaps.iter().map(|&j| (part.scale * mixture.laws[k].own_variance(j)).sqrt()));
-                let pattern = Pattern {
-                    heights: &self.heights,
-                    gaps: &self.gaps,
-                    limits: &self.limits,
-                    own_sd: &self.own_sd,
-                    dips: mixture.dips,
-                };
-                *log += self.propagation.run(&loss, pattern, &mut part.gaps, &mut part.random);
-            }
-            best = best.max(*log);
-        }
-        require(normalise(&mut self.shares).is_finite(), "a row is too extreme; pass log2 intensities")
+    pub fn distance(&self) -> f64 {
+        self.solved.distance[self.lane]
     }
 }
 
 /// What is done with each row's posterior.
-trait Visitor: Send {
+pub(super) trait Visitor: Send {
     const WANTS_COMPLETE_ROWS: bool;
-    fn visit(&mut self, mixture: &Mixture, i: usize, row: &Row);
+    const WANTS_COVARIANCE: bool;
+
+    /// The log prior weight that this visitor gives row `i`'s components.
+    fn log_prior(&self, mixture: &Mixture, i: usize, weights: &mut [f64]) {
+        weights.copy_from_slice(mixture.log_prior.row(i));
+    }
+
+    fn visit(&mut self, mixture: &Mixture, row: &Row, parts: &[Part]);
 }
 
 struct Block<'a, V> {
     mixture: &'a Mixture<'a>,
     order: &'a [usize],
-    rows: Range<usize>,
+    range: Range<usize>,
     visitor: V,
 }
 
@@ -161,162 +103,144 @@ impl<V: Visitor> WithSimd for Block<'_, V> {
     type Output = Result<V>;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(mut self, _: S) -> Result<V> {
-        let mut row = Row::default();
-        for i in self.rows {
-            if V::WANTS_COMPLETE_ROWS || self.mixture.values.row(i).iter().any(|y| y.is_nan()) {
-                row.solve(self.mixture, self.order, i)?;
-                self.visitor.visit(self.mixture, i, &row);
+    fn with_simd<S: Simd>(mut self, simd: S) -> Result<V> {
+        let (mixture, count) = (self.mixture, self.mixture.laws.len());
+        let rows = self.range.map(|i| mixture.row(i, self.order));
+        let rows: Vec<Row> = rows.filter(|row| V::WANTS_COMPLETE_ROWS || !row.gaps.is_empty()).collect();
+        let mut priors = vec![0.0; rows.len() * count];
+        for (row, priors) in rows.iter().zip(priors.chunks_mut(count)) {
+            self.visitor.log_prior(mixture, row.index, priors);
+        }
+        // Pairs of a row and a component are numbered as in `priors`. Like rows share a batch.
+        let mut by_gaps: Vec<usize> = (0..rows.len()).collect();
+        by_gaps.sort_by_key(|&r| rows[r].gaps.len());
+        let batch = |pairs: &[usize]| -> Pairs {
+            std::array::from_fn(|l| {
+                let pair = pairs[l.min(pairs.len() - 1)];
+                (&rows[pair / count], &mixture.laws[pair % count])
+            })
+        };
+
+        let (mut propagation, mut logs) = (Propagation::new(simd), priors.clone());
+        let has_choice =
+            |r: &&usize| priors[*r * count..][..count].iter().filter(|x| x.is_finite()).count() > 1;
+        let undecided: Vec<usize> = by_gaps.iter().filter(has_choice).copied().collect();
+        let pairs = undecided
+            .chunks(4)
+            .flat_map(|rows| (0..count).flat_map(move |k| rows.iter().map(move |r| r * count + k)));
+        let pairs: Vec<usize> = pairs.filter(|&pair| priors[pair].is_finite()).collect();
+        for pairs in pairs.chunks(4) {
+            let batch = batch(pairs);
+            propagation.joint.condition(&batch, false)?;
+            let found = mixture.log_density(&batch, &propagation.joint);
+            pairs.iter().zip(found).for_each(|(&pair, log)| logs[pair] += log);
+        }
+        rows.iter().zip(logs.chunks_mut(count)).for_each(|(row, logs)| mixture.prune(row, logs));
+
+        let pairs = by_gaps.iter().flat_map(|r| r * count..(r + 1) * count);
+        let pairs: Vec<usize> = pairs.filter(|&pair| logs[pair].is_finite()).collect();
+        let (mut solved, mut places) = (Vec::with_capacity(pairs.len().div_ceil(4)), vec![0; logs.len()]);
+        for pairs in pairs.chunks(4) {
+            let (found, patterns) = mixture.solve(&batch(pairs), &mut propagation, V::WANTS_COVARIANCE)?;
+            for (l, &pair) in pairs.iter().enumerate() {
+                (logs[pair], places[pair]) = (logs[pair] + patterns[l], 4 * solved.len() + l);
             }
+            solved.push(found);
+        }
+
+        let mut parts = Vec::new();
+        for ((row, shares), places) in rows.iter().zip(logs.chunks_mut(count)).zip(places.chunks(count)) {
+            require(normalise(shares).is_finite(), "a row is too extreme; pass log2 intensities")?;
+            parts.clear();
+            for (component, (&share, place)) in shares.iter().zip(places).enumerate() {
+                if share > 0.0 {
+                    parts.push(Part { component, share, lane: place % 4, solved: &solved[place / 4] });
+                }
+            }
+            self.visitor.visit(mixture, row, &parts);
         }
         Ok(self.visitor)
     }
 }
 
-/// The sums that the M-step needs. Deviations are from each component's present mean.
-pub struct Sums<'a> {
-    /// For each component, samples x columns; the scatter is returned multiplied by it, or whole.
-    probes: Option<Matrix<'a>>,
-    /// Rows x components.
-    pub shares: Vec<f64>,
-    /// For each component: the sum of the t weights, the weighted deviations, the diagonal of
-    /// their scatter, and the scatter.
-    pub moments: Vec<f64>,
-    deviation: Vec<f64>,
-    projected: Vec<f64>,
-    crossed: Vec<f64>,
-}
-
-impl Visitor for Sums<'_> {
-    const WANTS_COMPLETE_ROWS: bool = true;
-
-    #[inline(always)]
-    fn visit(&mut self, mixture: &Mixture, _: usize, row: &Row) {
-        self.shares.extend(&row.shares);
-        let (p, stride) = (row.y.len(), self.moments.len() / mixture.laws.len());
-        for (k, share, part) in row.live() {
-            let (total, rest) = self.moments[k * stride..(k + 1) * stride].split_at_mut(1);
-            let (first, rest) = rest.split_at_mut(p);
-            let (diagonal, scatter) = rest.split_at_mut(p);
-            self.deviation.clone_from(&row.y);
-            row.gaps.iter().zip(&part.gaps.mean).for_each(|(&j, &mean)| self.deviation[j] = mean);
-            add_scaled(&mut self.deviation, -1.0, mixture.laws[k].mean);
-            let weight = share * row.freedom(mixture) / (mixture.freedom + part.conditioned.distance);
-            let (unseen, law) = (share / part.scale, &part.gaps);
-            total[0] += weight;
-            add_scaled(first, weight, &self.deviation);
-            diagonal.iter_mut().zip(&self.deviation).for_each(|(sum, d)| *sum += weight * d * d);
-            row.gaps.iter().enumerate().for_each(|(a, &j)| diagonal[j] += unseen * law.variance(a));
-
-            let Some(probes) = self.probes else {
-                add_outer(scatter, weight, &self.deviation, &self.deviation);
-                for (a, &j) in row.gaps.iter().enumerate() {
-                    for (b, &l) in row.gaps.iter().enumerate() {
-                        scatter[j * p + l] += unseen * dot(law.loading(a), law.loading(b));
-                    }
-                }
-                continue;
-            };
-            let (columns, probe) = (probes.cols(), |j: usize| probes.row(k * p + j));
-            zeros(&mut self.projected, columns);
-            (0..p).for_each(|j| add_scaled(&mut self.projected, self.deviation[j], probe(j)));
-            add_outer(scatter, weight, &self.deviation, &self.projected);
-            zeros(&mut self.crossed, law.rank * columns);
-            for (a, &j) in row.gaps.iter().enumerate() {
-                add_outer(&mut self.crossed, unseen, law.loading(a), probe(j));
-            }
-            for (a, &j) in row.gaps.iter().enumerate() {
-                let sum = &mut scatter[j * columns..(j + 1) * columns];
-                add_scaled(sum, unseen * law.noise[a], probe(j));
-                for (&loading, crossed) in law.loading(a).iter().zip(self.crossed.chunks_exact(columns)) {
-                    add_scaled(sum, loading, crossed);
-                }
-            }
-        }
-    }
-}
-
-/// For each gap, in row-major order.
-#[derive(Default)]
-pub struct Posterior {
-    pub mean: Vec<f64>,
-    pub sd: Vec<f64>,
-    /// The chance that it was lost at random.
-    pub random: Vec<f64>,
-    places: Vec<usize>,
-}
-
-/// The positions in `row.gaps` of the gaps from left to right.
-fn left_to_right(row: &Row, places: &mut Vec<usize>) {
-    places.clear();
-    places.extend(0..row.gaps.len());
-    places.sort_unstable_by_key(|&a| row.gaps[a]);
-}
-
-impl Visitor for Posterior {
-    const WANTS_COMPLETE_ROWS: bool = false;
-
-    #[inline(always)]
-    fn visit(&mut self, mixture: &Mixture, i: usize, row: &Row) {
-        left_to_right(row, &mut self.places);
-        for &a in &self.places {
-            let mean: f64 = row.live().map(|(_, share, part)| share * part.gaps.mean[a]).sum();
-            let (mut variance, mut random) = (0.0, 0.0);
-            for (_, share, part) in row.live() {
-                variance += share * (part.gaps.variance(a) + (part.gaps.mean[a] - mean).powi(2));
-                random += share * part.random.get(a).unwrap_or(&1.0);
-            }
-            self.mean.push(mean + mixture.expected.map_or(0.0, |known| known.at(i, row.gaps[a])));
-            self.sd.push(variance.sqrt());
-            self.random.push(random.min(1.0));
-        }
-    }
-}
-
-#[derive(Default)]
-struct Draw {
-    seed: u64,
-    values: Vec<f64>,
-    places: Vec<usize>,
-    shared: Vec<f64>,
-}
-
-impl Visitor for Draw {
-    const WANTS_COMPLETE_ROWS: bool = false;
-
-    #[inline(always)]
-    fn visit(&mut self, mixture: &Mixture, i: usize, row: &Row) {
-        let mut stream = rng::stream(self.seed, 0, i as u64);
-        let (mut left, mut law) = (stream.random::<f64>(), &row.parts[0].gaps);
-        for (_, share, part) in row.live() {
-            if left >= 0.0 {
-                (left, law) = (left - share, &part.gaps);
-            }
-        }
-        let freedom = row.freedom(mixture);
-        let chi_square = ChiSquared::new(freedom).map_or(freedom, |law| law.sample(&mut stream));
-        let tail = ((freedom - 2.0) / chi_square).sqrt();
-        let mut normal = || -> f64 { StandardNormal.sample(&mut stream) };
-        self.shared.clear();
-        self.shared.extend((0..law.rank).map(|_| normal()));
-        left_to_right(row, &mut self.places);
-        for &a in &self.places {
-            let error = dot(law.loading(a), &self.shared) + law.noise[a].sqrt() * normal();
-            let expected = mixture.expected.map_or(0.0, |known| known.at(i, row.gaps[a]));
-            self.values.push(expected + law.mean[a] + tail * error);
-        }
-    }
-}
-
 impl Mixture<'_> {
-    fn fold<V: Visitor>(
+    pub(super) fn expected(&self, i: usize, j: usize) -> f64 {
+        self.expected.map_or(0.0, |known| known.at(i, j))
+    }
+
+    /// The degrees of freedom of the law of a row's gaps.
+    #[inline(always)]
+    pub(super) fn freedom_given(&self, row: &Row) -> f64 {
+        self.freedom + (row.y.len() - row.gaps.len()) as f64
+    }
+
+    /// What turns a component's scatter into the covariance of a row's gaps.
+    #[inline(always)]
+    pub(super) fn scale(&self, row: &Row, distance: f64) -> f64 {
+        self.doubt * (self.freedom + distance) / (self.freedom_given(row) - 2.0)
+    }
+
+    fn row(&self, index: usize, order: &[usize]) -> Row {
+        let values = self.values.row(index);
+        let mut row = Row { index, y: values.to_vec(), ..Row::default() };
+        if let Some(expected) = self.expected {
+            add_scaled(&mut row.y, -1.0, expected.row(index));
+        }
+        row.gaps.extend(order.iter().filter(|&&j| values[j].is_nan()));
+        if let Some(loss) = self.loss.filter(|_| !row.gaps.is_empty()) {
+            row.heights.reserve_exact(values.len() - row.gaps.len());
+            row.heights.extend(order.iter().map(|&j| values[j] - loss.limit[j]).filter(|h| !h.is_nan()));
+            row.limits.extend(row.gaps.iter().map(|&j| loss.limit[j] - self.expected(index, j)));
+        }
+        row
+    }
+
+    /// Of the observed cells, less what all components share.
+    #[inline(always)]
+    fn log_density<S: Simd>(&self, batch: &Pairs, given: &Unknowns<S>) -> Quad {
+        let tail = |l: usize| self.freedom_given(batch[l].0) * (self.freedom + given.distance.values[l]).ln();
+        quad(|l| -0.5 * (given.log_determinant.values[l] + tail(l)))
+    }
+
+    /// Sets the log weights that cannot matter to minus infinity.
+    fn prune(&self, row: &Row, logs: &mut [f64]) {
+        let is_absent = |samples: &Vec<usize>| samples.iter().all(|&j| row.y[j].is_nan());
+        let absent = self.loss.is_some() && self.conditions.iter().any(is_absent);
+        let (sway, kept) = if absent { (PATTERN_SWAY, self.changes) } else { (0.0, 0) };
+        let floor = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max) - NEGLIGIBLE - sway;
+        logs.iter_mut().skip(kept).filter(|log| **log <= floor).for_each(|log| *log = f64::NEG_INFINITY);
+    }
+
+    /// The posteriors, and the log chance of each pattern of gaps.
+    #[inline(always)]
+    fn solve<S: Simd>(
+        &self,
+        batch: &Pairs,
+        work: &mut Propagation<S>,
+        joint: bool,
+    ) -> Result<(Solved, Quad)> {
+        work.joint.condition(batch, true)?;
+        let distance = work.joint.distance;
+        let scale = distance.with(quad(|l| self.scale(batch[l].0, distance.values[l])));
+        work.start(batch, scale, self.loss.as_ref());
+        let patterns = match &self.loss {
+            Some(loss) => work.run(loss, self.dips).values,
+            None => [0.0; 4],
+        };
+        let entries = work.joint.matrix.entries.iter().map(|entry| entry.values);
+        let covariance = if joint { entries.collect() } else { Vec::new() };
+        Ok((Solved { gaps: work.laws(), covariance, distance: distance.values }, patterns))
+    }
+
+    /// Shows each block of rows to a `fresh` visitor, and hands the visitors to `merge` in order.
+    pub(super) fn fold<V: Visitor>(
         &self,
         control: &Control,
         fresh: impl Fn() -> V + Sync,
         merge: impl FnMut(V),
     ) -> Result<()> {
         let (n, p) = (self.values.rows(), self.values.cols());
-        let shaped = self.laws.iter().all(|law| law.mean.len() == p)
+        let shaped = self.laws.iter().all(|law| law.mean.len() == p && law.rank == self.laws[0].rank)
             && (self.log_prior.rows(), self.log_prior.cols()) == (n, self.laws.len())
             && self.expected.is_none_or(|known| (known.rows(), known.cols()) == (n, p))
             && self.conditions.iter().flatten().all(|&j| j < p);
@@ -328,49 +252,7 @@ impl Mixture<'_> {
             order.sort_by(|&a, &b| loss.limit[b].total_cmp(&loss.limit[a]));
         }
         let arch = if self.portable { Arch::Scalar } else { Arch::new() };
-        let work = |rows| arch.dispatch(Block { mixture: self, order: &order, rows, visitor: fresh() });
-        control.fold_blocks(n, (4096 / p).clamp(32, 64), work, merge)
-    }
-
-    /// The E-step. `probes` stacks a samples x columns matrix for each component.
-    pub fn sums<'a>(&self, probes: Option<Matrix<'a>>, control: &Control) -> Result<Sums<'a>> {
-        let (k, p) = (self.laws.len(), self.values.cols());
-        require(probes.is_none_or(|m| m.rows() == k * p && m.cols() > 0), "each component needs a probe")?;
-        let fresh = || Sums {
-            probes,
-            shares: Vec::new(),
-            moments: vec![0.0; k * (1 + p * (2 + probes.map_or(p, |m| m.cols())))],
-            deviation: Vec::new(),
-            projected: Vec::new(),
-            crossed: Vec::new(),
-        };
-        let mut total = fresh();
-        self.fold(control, fresh, |part| {
-            total.shares.extend(part.shares);
-            add_scaled(&mut total.moments, 1.0, &part.moments);
-        })?;
-        Ok(total)
-    }
-
-    fn room_for_gaps(&self) -> Vec<f64> {
-        Vec::with_capacity(self.values.data().iter().filter(|y| y.is_nan()).count())
-    }
-
-    pub fn posterior(&self, control: &Control) -> Result<Posterior> {
-        let [mean, sd, random] = [(); 3].map(|()| self.room_for_gaps());
-        let mut total = Posterior { mean, sd, random, places: Vec::new() };
-        self.fold(control, Posterior::default, |part| {
-            total.mean.extend(part.mean);
-            total.sd.extend(part.sd);
-            total.random.extend(part.random);
-        })?;
-        Ok(total)
-    }
-
-    /// One joint draw of all gaps, in row-major order.
-    pub fn draw(&self, seed: u64, control: &Control) -> Result<Vec<f64>> {
-        let mut values = self.room_for_gaps();
-        self.fold(control, || Draw { seed, ..Draw::default() }, |part| values.extend(part.values))?;
-        Ok(values)
+        let work = |range| arch.dispatch(Block { mixture: self, order: &order, range, visitor: fresh() });
+        control.fold_blocks(n, (65_536 / p).clamp(8, 64), work, merge)
     }
 }

@@ -3,14 +3,20 @@
 //! A value y in sample j of row i is seen with probability (1 - rho_j) Phi((y - c_j - u_i) / tau),
 //! where u_i ~ N(0, s^2) is the row's own offset. [`Loss`] holds rho, c, tau and s.
 
+mod conditioning;
 pub mod detection;
+pub mod gaps;
+mod lanes;
 pub mod law;
 pub mod likelihood;
 pub mod loss;
 pub mod mixture;
-pub mod normal;
+pub mod moments;
+mod normal;
 pub mod profile;
-pub mod propagation;
+mod propagation;
 pub mod protein;
+mod row_terms;
+mod symmetric;
 
 pub use detection::Loss;

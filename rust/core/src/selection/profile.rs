@@ -97,11 +97,12 @@ impl Tests<'_> {
     /// Rows x tests x [`COLUMNS`], as `single` lists them. A joint test has its ratios alone, and a
     /// fit that fails has NaN.
     pub fn run(&self, control: &Control) -> Result<Vec<f64>> {
-        let (p, model) = (self.values.cols(), &self.model);
+        let (p, model, groups) = (self.values.cols(), &self.model, self.model.effects.rows());
         model.loss.require_samples(p)?;
         let count = if self.joint { 1 } else { self.contrasts.rows() };
-        let shaped = (model.effects.rows(), model.leverage.len()) == (p, p)
-            && [0, p].contains(&model.blocks.len())
+        let shaped = (model.groups.len(), model.leverage.len()) == (p, groups)
+            && model.groups.iter().all(|&g| g < groups)
+            && [0, groups].contains(&model.blocks.len())
             && self.contrasts.cols() == model.effects.cols()
             && (self.settings.rows(), self.settings.cols()) == (self.rows.len(), 3 + count)
             && self.rows.iter().all(|&i| i < self.values.rows());

@@ -5,8 +5,14 @@
 //! brightest peptides is not overrated. Levels, offsets and abundances take Newton steps in turn.
 //! A sample in which no peptide was seen gets no abundance: that would be an imputed value.
 
+use std::ops::Range;
+
+use pulp::{Arch, Simd, WithSimd};
+
 use super::Loss;
+use super::lanes::Lanes;
 use crate::error::{Result, require};
+use crate::vector::quad;
 use crate::{Control, Matrix};
 
 /// The degrees of freedom of a cell's noise.
@@ -14,7 +20,10 @@ const TAILS: f64 = 4.0;
 /// Variances start this much too wide and narrow by halves, so that one stray value cannot hold a sample.
 const FIRST_SLACK: f64 = 4.0;
 const MOST_SWEEPS: usize = 40;
-const TOLERANCE: f64 = 2e-3;
+/// Sweeps end when each abundance moves by less than one of these: log2 units, or its standard errors.
+const TOLERANCE: (f64, f64) = (2e-3, 0.02);
+/// Under t noise, the mean weight of a cell over its information.
+const INEFFICIENCY: f64 = (TAILS + 3.0) / (TAILS + 1.0);
 
 pub struct Peptides<'a> {
     pub values: Matrix<'a>,
@@ -29,15 +38,38 @@ pub struct Peptides<'a> {
 #[derive(Default)]
 pub struct Abundances {
     /// Proteins x samples: the log2 of the summed intensity that all of its peptides would have.
+    /// NaN where none was seen.
     pub abundance: Vec<f64>,
-    /// The variance of each abundance about the protein's mean; given even where that is NaN.
+    /// The variance of each abundance about the protein's mean.
     pub variance: Vec<f64>,
     /// For each peptide, in the order of `members`: its residual sum of squares and degrees of freedom.
     pub residuals: Vec<[f64; 2]>,
 }
 
-struct Peptide<'a> {
-    y: &'a [f64],
+/// Four of the samples in which a protein was seen.
+struct Samples<S> {
+    limit: Lanes<S>,
+    abundance: Lanes<S>,
+    slope: Lanes<S>,
+    precision: Lanes<S>,
+}
+
+/// A peptide's cells in four samples. Lanes without a cell of this kind weigh nothing.
+struct Seen<S> {
+    at: usize,
+    y: Lanes<S>,
+    weight: Lanes<S>,
+}
+
+struct Gaps<S> {
+    at: usize,
+    rho: Lanes<S>,
+}
+
+struct Peptide<S> {
+    seen: Vec<Seen<S>>,
+    gaps: Vec<Gaps<S>>,
+    count: f64,
     level: f64,
     offset: f64,
     variance: f64,
@@ -45,120 +77,202 @@ struct Peptide<'a> {
     residuals: [f64; 2],
 }
 
-impl Peptide<'_> {
-    /// The slope and curvature of cell j in its fitted value.
+impl<S: Simd> Peptide<S> {
     #[inline(always)]
-    fn pull(&self, loss: &Loss, j: usize, abundance: f64, slack: f64, steepness: f64) -> (f64, f64) {
-        let fitted = self.level + abundance;
-        if self.y[j].is_nan() {
-            let term = loss.gap(j, fitted - loss.limit[j] - self.offset, steepness);
-            (term.slope, term.bend.max(0.0))
-        } else {
-            let residual = self.y[j] - fitted;
-            let weight = (TAILS + 1.0) / (TAILS * (self.variance + slack) + residual * residual);
-            (weight * residual, weight)
+    fn new(simd: S, loss: &Loss, y: &[f64], columns: &[usize], prior: f64) -> Result<Self> {
+        let (mut seen, mut gaps, mut sum, mut count) = (Vec::new(), Vec::new(), 0.0, 0.0);
+        for (at, columns) in columns.chunks(4).enumerate() {
+            let (mut values, mut weight, mut rho) = ([0.0; 4], [0.0; 4], [1.0; 4]);
+            for (l, &j) in columns.iter().enumerate() {
+                if y[j].is_nan() {
+                    rho[l] = loss.random[j];
+                } else {
+                    (values[l], weight[l], sum, count) = (y[j], 1.0, sum + y[j], count + 1.0);
+                }
+            }
+            if weight != [0.0; 4] {
+                seen.push(Seen { at, y: Lanes::new(simd, values), weight: Lanes::new(simd, weight) });
+            }
+            if rho != [1.0; 4] {
+                gaps.push(Gaps { at, rho: Lanes::new(simd, rho) });
+            }
         }
+        require(count > 0.0 && prior > 0.0, "each peptide needs a value and a variance")?;
+        let level = sum / count;
+        Ok(Self { seen, gaps, count, level, offset: 0.0, variance: prior, prior, residuals: [0.0; 2] })
+    }
+
+    /// The slope and curvature of seen cells in their fitted values.
+    #[inline(always)]
+    fn pull(&self, cells: &Seen<S>, samples: &Samples<S>, slack: f64) -> (Lanes<S>, Lanes<S>) {
+        let residual = cells.y - self.level - samples.abundance;
+        let weight = cells.weight * (TAILS + 1.0) / (TAILS * (self.variance + slack) + residual * residual);
+        (weight * residual, weight)
+    }
+
+    /// The same for gaps.
+    #[inline(always)]
+    fn push(
+        &self,
+        loss: &Loss,
+        cells: &Gaps<S>,
+        samples: &Samples<S>,
+        steepness: f64,
+    ) -> (Lanes<S>, Lanes<S>) {
+        let margin = samples.abundance - samples.limit + (self.level - self.offset);
+        let term = loss.gap(cells.rho, margin, steepness).1;
+        (term.slope, term.bend.at_least(0.0))
     }
 
     fn steepness(&self, loss: &Loss) -> f64 {
         (loss.width.powi(2) + self.variance).sqrt().recip()
     }
 
-    /// One Newton step in the level and one in the offset.
-    fn refit(&mut self, loss: &Loss, abundance: &[f64], slack: f64) {
-        let (steepness, precision) = (self.steepness(loss), loss.offset_sd.powi(-2));
-        let (mut level, mut offset) = ((0.0, 0.0), (-self.offset * precision, precision));
-        for (j, &abundance) in abundance.iter().enumerate().filter(|(_, a)| !a.is_nan()) {
-            let mut pull = self.pull(loss, j, abundance, slack, steepness);
-            level = (level.0 + pull.0, level.1 + pull.1);
-            if !self.y[j].is_nan() {
-                let term = loss.seen(self.y[j] - loss.limit[j] - self.offset, loss.width.recip());
-                pull = (term.slope, term.bend);
-            }
-            offset = (offset.0 - pull.0, offset.1 + pull.1);
+    /// Adds to the slope and curvature of each abundance.
+    #[inline(always)]
+    fn weigh_on(&self, loss: &Loss, samples: &mut [Samples<S>], slack: f64) {
+        let steepness = self.steepness(loss);
+        for cells in &self.seen {
+            let (slope, bend) = self.pull(cells, &samples[cells.at], slack);
+            samples[cells.at].slope += slope;
+            samples[cells.at].precision += bend;
         }
-        self.level += (level.0 / level.1).clamp(-1.0, 1.0);
-        self.offset += (offset.0 / offset.1).clamp(-loss.width, loss.width);
+        for cells in &self.gaps {
+            let (slope, bend) = self.push(loss, cells, &samples[cells.at], steepness);
+            samples[cells.at].slope += slope;
+            samples[cells.at].precision += bend;
+        }
+    }
+
+    /// One Newton step in the level and one in the offset.
+    #[inline(always)]
+    fn refit(&mut self, loss: &Loss, samples: &[Samples<S>], slack: f64) {
+        let (steepness, zero) = (self.steepness(loss), samples[0].limit.all(0.0));
+        let mut level = (zero, zero);
+        for cells in &self.gaps {
+            let (slope, bend) = self.push(loss, cells, &samples[cells.at], steepness);
+            level = (level.0 + slope, level.1 + bend);
+        }
+        let (mut offset, steepness) = (level, zero + loss.width.recip());
+        for cells in &self.seen {
+            let (slope, bend) = self.pull(cells, &samples[cells.at], slack);
+            level = (level.0 + slope, level.1 + bend);
+            if self.gaps.is_empty() {
+                continue; // the offset bears on gaps alone
+            }
+            let margin = cells.weight * (cells.y - samples[cells.at].limit - self.offset);
+            let term = loss.seen(margin, steepness).1;
+            offset = (offset.0 + cells.weight * term.slope, offset.1 + cells.weight * term.bend);
+        }
+        let precision = loss.offset_sd.powi(-2);
+        let step = (offset.0.sum() + self.offset * precision) / (offset.1.sum() + precision);
+        self.level += (level.0.sum() / level.1.sum()).clamp(-1.0, 1.0);
+        self.offset -= step.clamp(-loss.width, loss.width);
     }
 
     /// Its variance from its residuals, allowing for how much it sways the abundances itself.
-    fn rescale(&mut self, abundance: &[f64], precision: &[f64], prior_freedom: f64) {
-        let (mut squares, mut freedom, mut count) = (0.0, 0.0, 0.0);
-        for j in (0..abundance.len()).filter(|&j| !self.y[j].is_nan()) {
-            let square = (self.y[j] - self.level - abundance[j]).powi(2);
-            let weight = (TAILS + 1.0) / (TAILS + square / self.variance);
-            squares += weight * square;
-            freedom += (1.0 - weight / (self.variance * precision[j])).max(0.0);
-            count += 1.0;
+    #[inline(always)]
+    fn rescale(&mut self, samples: &[Samples<S>], prior_freedom: f64) {
+        let [mut squares, mut freedom] = [samples[0].limit.all(0.0); 2];
+        for cells in &self.seen {
+            let samples = &samples[cells.at];
+            let (slope, weight) = self.pull(cells, samples, 0.0);
+            squares += slope * (cells.y - self.level - samples.abundance);
+            freedom += (cells.weight - weight / samples.precision).at_least(0.0);
         }
-        self.residuals = [squares, freedom * (1.0 - 1.0 / count)];
-        self.variance = (prior_freedom * self.prior + squares) / (prior_freedom + self.residuals[1]);
+        self.residuals = [squares.sum() * self.variance, freedom.sum() * (1.0 - 1.0 / self.count)];
+        self.variance =
+            (prior_freedom * self.prior + self.residuals[0]) / (prior_freedom + self.residuals[1]);
+    }
+}
+
+struct Block<'a> {
+    peptides: &'a Peptides<'a>,
+    proteins: Range<usize>,
+    control: &'a Control,
+}
+
+impl WithSimd for Block<'_> {
+    type Output = Result<Abundances>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Result<Abundances> {
+        let mut part = Abundances::default();
+        for rows in &self.peptides.members[self.proteins] {
+            self.peptides.fit(simd, rows, self.control, &mut part)?;
+        }
+        Ok(part)
     }
 }
 
 impl Peptides<'_> {
-    fn fit(&self, rows: &[usize], control: &Control, out: &mut Abundances) -> Result<()> {
-        let (p, loss) = (self.values.cols(), &self.loss);
-        let mut abundance = vec![f64::NAN; p];
-        let mut peptides = Vec::with_capacity(rows.len());
-        for &i in rows {
-            let (y, prior) = (self.values.row(i), self.prior_variance[i]);
-            let (mut sum, mut seen) = (0.0, 0.0);
-            for j in (0..p).filter(|&j| !y[j].is_nan()) {
-                (abundance[j], sum, seen) = (0.0, sum + y[j], seen + 1.0);
-            }
-            require(seen > 0.0 && prior > 0.0, "each peptide needs a value and a variance")?;
-            peptides.push(Peptide {
-                y,
-                level: sum / seen,
-                offset: 0.0,
-                variance: prior,
-                prior,
-                residuals: [0.0; 2],
-            });
-        }
-        let (mut slope, mut precision) = (vec![0.0; p], vec![0.0; p]);
-        let mut slack = if rows.len() > 1 { FIRST_SLACK } else { 0.0 };
-        if let [only] = &peptides[..] {
-            abundance.iter_mut().zip(only.y).for_each(|(a, y)| *a = y - only.level);
-            precision.fill(only.prior.recip());
-        }
-        for _ in 0..if rows.len() > 1 { MOST_SWEEPS } else { 0 } {
+    #[inline(always)]
+    fn settle<S: Simd>(
+        &self,
+        peptides: &mut [Peptide<S>],
+        samples: &mut [Samples<S>],
+        control: &Control,
+    ) -> Result<()> {
+        let (zero, mut slack) = (samples[0].limit.all(0.0), FIRST_SLACK);
+        for _ in 0..MOST_SWEEPS {
             control.check()?;
-            slope.fill(0.0);
-            precision.fill(0.0);
-            for peptide in &peptides {
-                let steepness = peptide.steepness(loss);
-                for j in (0..p).filter(|&j| !abundance[j].is_nan()) {
-                    let pull = peptide.pull(loss, j, abundance[j], slack, steepness);
-                    slope[j] += pull.0;
-                    precision[j] += pull.1;
-                }
+            for samples in samples.iter_mut() {
+                (samples.slope, samples.precision) = (zero, zero + f64::MIN_POSITIVE); // unused lanes stay at 0
             }
-            let mut moved = 0.0f64;
-            for j in 0..p {
-                let step = (slope[j] / precision[j]).clamp(-2.0, 2.0);
-                abundance[j] += step;
-                moved = moved.max(step.abs());
+            for peptide in peptides.iter() {
+                peptide.weigh_on(&self.loss, samples, slack);
             }
-            for peptide in &mut peptides {
-                peptide.refit(loss, &abundance, slack);
+            let (mut moved, stride) = (false, if slack == 0.0 { INEFFICIENCY } else { 1.0 });
+            for samples in samples.iter_mut() {
+                let step = (stride * samples.slope / samples.precision).at_least(-2.0).at_most(2.0);
+                samples.abundance += step;
+                let scale = (samples.precision * TOLERANCE.1.powi(-2)).at_most(TOLERANCE.0.powi(-2));
+                moved |= (step * step * scale).any(|size| size >= 1.0);
+            }
+            for peptide in peptides.iter_mut() {
+                peptide.refit(&self.loss, samples, slack);
                 if slack == 0.0 {
-                    peptide.rescale(&abundance, &precision, self.prior_freedom);
+                    peptide.rescale(samples, self.prior_freedom);
                 }
             }
-            if slack == 0.0 && moved < TOLERANCE {
+            if slack == 0.0 && !moved {
                 break;
             }
             slack = if slack > 0.1 { slack / 2.0 } else { 0.0 };
         }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn fit<S: Simd>(&self, simd: S, rows: &[usize], control: &Control, out: &mut Abundances) -> Result<()> {
+        let (p, loss, zero) = (self.values.cols(), &self.loss, Lanes::splat(simd, 0.0));
+        let columns: Vec<_> =
+            (0..p).filter(|&j| rows.iter().any(|&i| !self.values.at(i, j).is_nan())).collect();
+        let mut peptides = Vec::with_capacity(rows.len());
+        for &i in rows {
+            peptides.push(Peptide::new(simd, loss, self.values.row(i), &columns, self.prior_variance[i])?);
+        }
+        let four = |columns: &[usize]| {
+            let limit = zero.with(quad(|l| columns.get(l).map_or(0.0, |&j| loss.limit[j])));
+            Samples { limit, abundance: zero, slope: zero, precision: zero }
+        };
+        let mut samples: Vec<_> = columns.chunks(4).map(four).collect();
+        if let [only] = &peptides[..] {
+            for (samples, cells) in samples.iter_mut().zip(&only.seen) {
+                (samples.abundance, samples.precision) = (cells.y - only.level, zero + only.prior.recip());
+            }
+        } else {
+            self.settle(&mut peptides, &mut samples, control)?;
+        }
         let top = peptides.iter().map(|peptide| peptide.level).fold(f64::NEG_INFINITY, f64::max);
         let total = top + peptides.iter().map(|peptide| (peptide.level - top).exp2()).sum::<f64>().log2();
-        let lone = peptides.iter().map(|peptide| peptide.variance).sum::<f64>() / rows.len() as f64;
-        // Under t noise the information is (tails + 1) / (tails + 3) of the mean weight.
-        let variance = |j: usize| (TAILS + 3.0) / (TAILS + 1.0) / precision[j];
-        out.variance.extend((0..p).map(|j| if abundance[j].is_nan() { lone } else { variance(j) }));
-        out.abundance.extend(abundance.iter().map(|a| a + total));
+        let before = out.abundance.len();
+        out.abundance.resize(before + p, f64::NAN);
+        out.variance.resize(before + p, f64::NAN);
+        for (k, &j) in columns.iter().enumerate() {
+            out.abundance[before + j] = total + samples[k / 4].abundance.values[k % 4];
+            out.variance[before + j] = INEFFICIENCY / samples[k / 4].precision.values[k % 4];
+        }
         out.residuals.extend(peptides.iter().map(|peptide| peptide.residuals));
         Ok(())
     }
@@ -168,11 +282,8 @@ impl Peptides<'_> {
         self.loss.require_samples(p)?;
         let listed = self.members.iter().all(|rows| !rows.is_empty() && rows.iter().all(|&i| i < n));
         require(listed && self.prior_variance.len() == n, "the proteins do not fit the table")?;
-        let work = |proteins: std::ops::Range<usize>| {
-            let mut part = Abundances::default();
-            self.members[proteins].iter().try_for_each(|rows| self.fit(rows, control, &mut part))?;
-            Ok(part)
-        };
+        let arch = Arch::new();
+        let work = |proteins| arch.dispatch(Block { peptides: self, proteins, control });
         let mut all = Abundances::default();
         control.fold_blocks(self.members.len(), 16, work, |part| {
             all.abundance.extend(part.abundance);
