@@ -95,8 +95,6 @@ class Method:
     ----------
     summary
         A phrase for ``protmiss methods``.
-    reference
-        Author and year, for the report's methods paragraph.
     takes
         What it tests when given an `Imputation`: the ``"observed"`` values alone, the ``"filled"``
         table, or the ``"draws"``, in which case it takes nothing else.
@@ -108,7 +106,6 @@ class Method:
 
     function: Callable[..., Outcome]
     summary: str
-    reference: str = ""
     takes: str = "observed"
     pools_peptides: bool = False
     needs_freedom: bool = True

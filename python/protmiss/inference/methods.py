@@ -17,19 +17,15 @@ METHODS: dict[str, Method] = {
     "moderated_t": Method(
         moderated_t,
         "linear model on the observed values, with variances moderated across rows",
-        "Smyth 2004",
         takes="filled",
     ),
     "rubin": Method(
         rubin,
         "moderated t over the draws of an imputation, pooled by Rubin's rules",
-        "Chion 2022",
         takes="draws",
     ),
     "t": Method(plain_t, "Student's t or the F test on the observed values", takes="filled"),
-    "combined": Method(
-        combined, "presence and observed intensity together, judged by permutations", "Plancade 2021"
-    ),
+    "combined": Method(combined, "presence and observed intensity together, judged by permutations"),
     "fisher": Method(fisher, "Fisher's exact test on presence alone", needs_freedom=False),
 }
 DEFAULT = "selection"

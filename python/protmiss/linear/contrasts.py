@@ -26,7 +26,7 @@ Weights = dict[Cell | int, float]
 """The weight of each cell, or of each column by its number."""
 
 _NUMBER = re.compile(r"(?:\d+\.?\d*|\.\d+)(?![\w.])")
-_EXAMPLE = "write it like ('B', 'A') or '(B + C)/2 - A'"
+_EXAMPLE = "write it like 'B vs A' or '(B + C)/2 - A'"
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,7 @@ class _Reader:
             return tuple(sorted(cell))
         raise InputError(
             f"the contrast names {label!r}, which is not in the design{did_you_mean(label, self.known)}; "
-            f"choose from {listing(self.offered, 12)}"
+            f"choose from {listing(self.offered, 12)}, and compare two like 'B vs A'"
         )
 
     def expression(self, text: str) -> Weights:

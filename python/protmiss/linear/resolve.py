@@ -181,7 +181,7 @@ class _Model:
         if self.basis.estimates(vector) and abs(vector @ self.constant) > _TOLERANCE * np.abs(vector).max():
             raise InputError(
                 f"contrast {request.name!r} is not a difference, as its weights do not sum to zero; "
-                "write it like ('B', 'A') or '(B + C)/2 - A'"
+                "write it like 'B vs A' or '(B + C)/2 - A'"
             )
         by_cells = len(cells) == len(request.weights)
         if not by_cells:  # a coefficient's sides are the samples that pull it up and those that pull it down
@@ -199,7 +199,7 @@ def _confounded(contrast: Contrast, terms: list[str]) -> InputError:
             f"contrast {contrast.name!r} cannot be estimated, as the samples do not cover the term "
             f"{listing(terms)}; simplify the formula"
         )
-    remedy = "they cannot be told apart in these samples, so leave one out with formula="
+    remedy = "name only the comparisons that avoid this with contrast=, or leave a term out with formula="
     if "subject" in terms:
         remedy = "leave subject out of the formula, and a subject's samples are treated as correlated"
     return InputError(

@@ -47,8 +47,9 @@ def normalize(
         average zero. ``"quantile"`` gives the samples one distribution. ``"none"`` changes nothing.
     reference
         The rows known not to change, from which the correction is learnt: feature ids or protein
-        names, a mask, the name of a true/false annotation, or ``"column=value"``. Use it when a
-        large share of the rows change in one direction.
+        names, a mask, the name of a true/false annotation, or ``"column=value"``. Use it when
+        many rows change in one direction: they pull the median, and with hundreds of samples even
+        a small pull makes the steady rows significant.
     threads, progress
         As for every verb.
 
@@ -63,7 +64,7 @@ def normalize(
     [20.5, 20.5]
     """
     data = as_dataset(data)
-    options.choice("method", method, _METHODS)
+    options.choice("the normalisation method", method, _METHODS)
     rows = np.ones(data.shape[0], dtype=bool) if reference is None else _reference_rows(data, reference)
     details: dict[str, Any] = {
         "method": method,
