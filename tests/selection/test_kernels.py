@@ -200,6 +200,15 @@ def test_draws_have_the_posterior_moments(mixture, form):
     np.testing.assert_allclose(draws.std(axis=0), sd, rtol=0.05)
 
 
+@pytest.mark.parametrize("form", [0, 1])
+def test_the_gaps_of_a_row_are_drawn_together(mixture, form):
+    filled, weights, _ = weighted_samples(mixture[0], VALUES[3])
+    many = replace(mixture[form], values=VALUES[[3] * 20_000], log_prior=mixture[0].log_prior[[3] * 20_000])
+    expected = np.cov(filled.T, aweights=weights)
+    assert np.abs(expected[np.triu_indices(3, 1)]).max() > 0.3 * expected[0, 0]
+    np.testing.assert_allclose(np.cov(draw(many, 0).reshape(-1, 3).T), expected, atol=0.1 * expected[0, 0])
+
+
 @pytest.mark.parametrize(
     ("formula", "correlation"),
     [("~ condition", None), ("~ condition + age", None), (None, None), ("~ condition + (1 | subject)", 0.4)],

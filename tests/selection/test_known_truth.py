@@ -163,3 +163,14 @@ def test_unsuitable_data_draws_a_warning():
     with pytest.warns(pm.ProtmissWarning, match="no clear link with intensity"):
         shares = pm.diagnose(np.where(rng.random(values.shape) < 0.2, np.nan, values)).samples["pi_mcar"]
     assert shares.min() > 0.9
+
+
+def test_values_far_below_all_observed_ones_draw_a_warning():
+    rng = np.random.default_rng(0)
+    values = rng.normal(26, 3, (1000, 1)) + rng.normal(0, 0.3, (1000, 8))
+    values[:, 0] -= 8
+    values[values + rng.normal(0, 0.5, values.shape) < 22] = np.nan
+    data = pm.filter_features(values, min_observed=1)
+    with pytest.warns(pm.ProtmissWarning, match="far below every observed value"):
+        filled = pm.impute(data)
+    assert filled.values.iloc[:, 0].quantile(0.1) < np.nanmin(values) - 3
