@@ -15,6 +15,7 @@ from protmiss.dataset import Dataset, Floats, as_dataset
 from protmiss.errors import InputError, counted, warn
 from protmiss.imputation import storage
 from protmiss.imputation.contract import Fill
+from protmiss.imputation.spectrum import row_blocks
 from protmiss.summaries import completed
 
 _ROUNDING = 1e-6  # draws from elsewhere may have passed through text or float32
@@ -95,8 +96,9 @@ class Imputation:
         if self._fill.sd is None:
             return None
         if "sd" not in self._arrays:
-            sd = np.zeros(self._data.shape)
-            sd[np.isnan(self._data.array)] = self._fill.sd
+            sd = completed(self._data.array, self._fill.sd)
+            for rows in row_blocks(*sd.shape):  # in one step, a large table would hold up Ctrl-C
+                sd[rows] = np.where(np.isnan(self._data.array[rows]), sd[rows], 0.0)
             self._arrays["sd"] = sd
         return self._frame("sd")
 
