@@ -15,9 +15,9 @@ from protmiss.dataset import Bools, Floats, Ints
 from protmiss.summaries import Additive
 
 SLSA_NEIGHBOURS = 15
-SLSA_CANDIDATES = 1024
-_WIDER_WITH_GAPS = 4  # a donor with gaps serves only some rows, so that many times more are searched
-_SPARSE = 1 / 3  # a row with at most this share of its values says little more than its level
+CANDIDATES = 4096
+# A row with at most this many values, or this share of them, says little more than its level.
+_SPARSE_COUNT, _SPARSE_SHARE = 4, 1 / 3
 
 Rows = NDArray[np.uintp]
 
@@ -85,15 +85,11 @@ class Slsa:
     """
 
     def __init__(
-        self, values: Floats, subjects: Ints, k: Any = SLSA_NEIGHBOURS, candidates: Any = SLSA_CANDIDATES
+        self, values: Floats, subjects: Ints, k: Any = SLSA_NEIGHBOURS, candidates: Any = CANDIDATES
     ) -> None:
         self.additive = Additive.of(values)
         self._centred = values - self.additive.offsets
-        if candidates is not None:
-            least = 2 * min(options.integer("k", k, 1), len(values))
-            candidates = options.integer("candidates", candidates, least)
-        self._candidates = candidates
-        self._search = Search.of(self._centred, k, candidates and _WIDER_WITH_GAPS * candidates)
+        self._search = Search.of(self._centred, k, candidates)
         self._subjects = subjects.tolist()
         self._gap_offsets = self._offsets_of(values)
         sds = self.additive.rows.sds()
@@ -116,9 +112,8 @@ class Slsa:
         Sparse rows look alike and so share tiles. Left to search those, they would learn only from
         one another's imputed values, and come out lower than an exact search puts them.
         """
-        near = Search.of(self._centred, self._search.k, self._candidates)
-        rows, samples = self.additive.rows, self._centred.shape[1]
-        sparse = rows.counts <= _SPARSE * samples
+        near, rows, samples = self._search, self.additive.rows, self._centred.shape[1]
+        sparse = rows.counts <= max(_SPARSE_COUNT, _SPARSE_SHARE * samples)
         if not sparse.any() or (wide := near.thinned(rows.means)) is None:
             return [(near, slice(None), slice(None))]
         places = np.repeat(sparse, samples - rows.counts)

@@ -131,3 +131,13 @@ def test_accuracy_on_the_output_of_imp4ps_simulator(shared):
     chance = diagnosis.p_mcar.to_numpy()[gaps]
     wins = stats.mannwhitneyu(chance[is_mcar], chance[~is_mcar]).statistic
     assert wins / is_mcar.sum() / (~is_mcar).sum() >= 0.96
+
+
+def test_mi_searches_fewer_candidates_than_slsa_unless_told_otherwise():
+    values = censored(1500)[0]
+    default, fewer, usual = (
+        pm.impute(values, method="mi", iterations=1, mcar_options=given).values
+        for given in (None, {"candidates": 1024}, {"candidates": 4096})
+    )
+    assert default.equals(fewer)
+    assert not default.equals(usual)

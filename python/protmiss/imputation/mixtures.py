@@ -24,6 +24,7 @@ from protmiss.summaries import Additive, completed
 
 _STAGE = "Imputing again from completed rows"
 _CELLS_AT_ONCE = 5_000_000
+_COMPLETED_CANDIDATES = 1024  # any completed row can serve as a neighbour, so slsa needs fewer to choose from
 
 Settings = Mapping[str, Any] | None
 
@@ -174,6 +175,10 @@ def mi(
     iterations = options.integer("iterations", iterations, 1)
     limits.check("draws", iterations, "the number of iterations")
     every = options.choice("reimpute", reimpute, ("all", "mnar")) == "all"
+    if every and mcar == "slsa" and "candidates" not in (mcar_options or {}):
+        upper.settings["candidates"] = max(
+            _COMPLETED_CANDIDATES, 2 * options.integer("k", upper.settings["k"], 1)
+        )
     folds = options.integer("folds", folds, 2)
     diagnosis = options.choice("diagnosis", diagnosis, METHODS)
     high, (low, probabilities) = _side_by_side(
@@ -192,6 +197,8 @@ def mi(
     # Sums are taken about the first imputation, which is close, and in the order of the iterations.
     total, squares = np.zeros((2, len(probabilities)))
     at_once = max(1, _CELLS_AT_ONCE // block.values.size)
+    if runtime.threads() < at_once < iterations:  # leave no thread idle at the end of each wave
+        at_once -= at_once % runtime.threads()
     with collect_warnings() as messages:
         for start in range(0, iterations, at_once):
             for again in runtime.map_items(iterate, range(start, min(start + at_once, iterations)), _STAGE):

@@ -13,10 +13,9 @@ from protmiss.dataset import Floats, Ints
 from protmiss.errors import counted, warn
 from protmiss.imputation.contract import Block, Fill
 from protmiss.imputation.row_noise import Probe, with_noise
-from protmiss.neighbours import SLSA_CANDIDATES, SLSA_NEIGHBOURS, Search, Slsa
+from protmiss.neighbours import CANDIDATES, SLSA_NEIGHBOURS, Search, Slsa
 from protmiss.summaries import Additive, RowMoments, completed, typical_sd
 
-_CANDIDATES = 4096
 _MOST_ROUNDS = 24
 _PRODUCTS_AT_ONCE = 200_000_000
 
@@ -41,7 +40,7 @@ def _weighted(weights: str) -> bool:
     return options.choice("weights", weights, ("uniform", "distance")) == "distance"
 
 
-def slsa(block: Block, *, k: int = SLSA_NEIGHBOURS, candidates: int | None = SLSA_CANDIDATES) -> Fill:
+def slsa(block: Block, *, k: int = SLSA_NEIGHBOURS, candidates: int | None = CANDIDATES) -> Fill:
     """Average the regressions of a row on each of its `k` nearest rows, allowing for subjects."""
     model = Slsa(block.values, block.subjects, k, candidates)
     return _finish(block, model.additive, model.fill(), model.probe, model.refill)
@@ -54,7 +53,7 @@ def knn(
     weights: str = "uniform",
     standardize: bool = False,
     gap_cost: float = 2.0,
-    candidates: int | None = _CANDIDATES,
+    candidates: int | None = CANDIDATES,
 ) -> Fill:
     """The mean of the `k` nearest rows that have a value there; optionally on standardised rows.
 
@@ -131,7 +130,7 @@ def _rounds(gaps_a_row: Ints) -> list[Ints]:
 
 
 def seq_knn(
-    block: Block, *, k: int = 10, weights: str = "distance", candidates: int | None = _CANDIDATES
+    block: Block, *, k: int = 10, weights: str = "distance", candidates: int | None = CANDIDATES
 ) -> Fill:
     """Fill the rows with the fewest gaps first, from complete rows, and count them as complete."""
     weighted, additive = _weighted(weights), Additive.of(block.values)
