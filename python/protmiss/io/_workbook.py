@@ -88,12 +88,12 @@ def _as_table(rows: list[list[Any]], decimal: str | None) -> TextTable:
 
 def open_workbook(source: Source, dialect: Dialect, suits: Callable[[Table], bool] | None) -> TextTable:
     """The worksheet that was named, or else the largest of those that hold a suitable table."""
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     with source.seekable() as stream, foreign_parser():
         unread = _survey(stream)
         book = CalamineWorkbook.from_filelike(stream)
-        names = book.sheet_names
+        names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         if dialect.worksheet is not None and dialect.worksheet not in names:
             raise InputError(f"there is no worksheet {dialect.worksheet!r}; choose from {listing(names, 20)}")
         chosen = names if dialect.worksheet is None else [dialect.worksheet]
