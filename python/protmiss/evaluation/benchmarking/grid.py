@@ -61,7 +61,7 @@ def _combinations(name: str, grid: Any) -> list[dict[str, Any]]:
 def _own_imputers(name: Any, given: Any) -> tuple[Imputer, ...]:
     """The registered imputers that a method needs: itself, or its halves."""
     imputer = imputers().get(name) if isinstance(name, str) else None
-    own = (imputer,) if imputer is not None and imputer.family == "user" else ()
+    own: tuple[Imputer, ...] = (imputer,) if imputer is not None and imputer.family == "user" else ()
     for half in ("mcar", "mnar") if isinstance(given, Mapping) else ():
         own += _own_imputers(given.get(half), given.get(f"{half}_options"))
     return own
