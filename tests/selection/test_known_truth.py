@@ -98,12 +98,15 @@ def test_peptides_of_one_protein_are_not_counted_as_replicates():
     assert 0.03 <= (p < 0.05).mean() <= 0.065
 
 
-def test_protein_standard_errors_cover():
-    truth = draw(6000, 4, peptides=6, biological=0.5)
+@pytest.mark.parametrize(("rows", "each", "peptides"), [(6000, 4, 6), (600, 400, 2), (600, 400, 3)])
+def test_protein_standard_errors_cover(rows, each, peptides):
+    truth = draw(rows, each, peptides=peptides, biological=0.5)
     proteins = pm.aggregate(truth.data)
     errors = proteins.values.to_numpy() - truth.profiles
-    z = (errors - np.nanmean(errors, axis=1, keepdims=True)) / proteins.se.to_numpy() / np.sqrt(7 / 8)
+    errors -= np.nanmean(errors, axis=1, keepdims=True)
+    z = errors / proteins.se.to_numpy() / np.sqrt(1 - 0.5 / each)
     assert 0.93 <= np.mean(np.abs(z[~np.isnan(z)]) < 1.96) <= 0.97
+    assert np.nanmean(errors**2) < 0.135  # the mean variance of a single peptide
 
 
 def test_a_complete_table_gets_the_moderated_t():

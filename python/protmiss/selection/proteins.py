@@ -31,7 +31,7 @@ def protein_abundances(data: Dataset, proteins: Ints) -> tuple[Floats, Floats]:
     rows = np.flatnonzero(~np.isnan(census.mean))
     seen = np.bincount(proteins[rows], minlength=proteins.max() + 1) > 0
     groups = members(proteins[rows], rows)
-    totals = np.bincount(proteins[rows], census.mean[rows], len(seen))[seen]
+    totals = np.bincount(proteins[rows], census.mean[rows], len(seen))[seen].astype(np.float64)
     pilot = _pilot(groups, totals, data.shape[1])
     variance, df = _peptide_prior(data.array, pilot, census, conditions, curves)
     job = runtime.job("Aggregating")

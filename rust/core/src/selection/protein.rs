@@ -18,6 +18,7 @@ use crate::{Control, Matrix};
 /// The degrees of freedom of a cell's noise.
 const TAILS: f64 = 4.0;
 /// Variances start this much too wide and narrow by halves, so that one stray value cannot hold a sample.
+/// Gaps wait until then, as they would outweigh the values.
 const FIRST_SLACK: f64 = 4.0;
 const MOST_SWEEPS: usize = 40;
 /// Sweeps end when each abundance moves by less than one of these: log2 units, or its standard errors.
@@ -71,6 +72,8 @@ struct Peptide<S> {
     gaps: Vec<Gaps<S>>,
     count: f64,
     level: f64,
+    /// How far its seen cells lie above its level, for being the ones that were seen.
+    luck: f64,
     offset: f64,
     variance: f64,
     prior: f64,
@@ -99,18 +102,30 @@ impl<S: Simd> Peptide<S> {
         }
         require(count > 0.0 && prior > 0.0, "each peptide needs a value and a variance")?;
         let level = sum / count;
-        Ok(Self { seen, gaps, count, level, offset: 0.0, variance: prior, prior, residuals: [0.0; 2] })
+        Ok(Self {
+            seen,
+            gaps,
+            count,
+            level,
+            luck: 0.0,
+            offset: 0.0,
+            variance: prior,
+            prior,
+            residuals: [0.0; 2],
+        })
     }
 
-    /// The slope and curvature of seen cells in their fitted values.
+    /// Seen cells' residuals about their own centre, and their weights.
+    ///
+    /// Weighed about the level instead, the few values of a rarely seen peptide would all become
+    /// outliers as its gaps press the level down, and then nothing would stop it.
     #[inline(always)]
-    fn pull(&self, cells: &Seen<S>, samples: &Samples<S>, slack: f64) -> (Lanes<S>, Lanes<S>) {
-        let residual = cells.y - self.level - samples.abundance;
-        let weight = cells.weight * (TAILS + 1.0) / (TAILS * (self.variance + slack) + residual * residual);
-        (weight * residual, weight)
+    fn weigh(&self, cells: &Seen<S>, samples: &Samples<S>, slack: f64) -> (Lanes<S>, Lanes<S>) {
+        let residual = cells.y - (self.level + self.luck) - samples.abundance;
+        (residual, cells.weight * (TAILS + 1.0) / (TAILS * (self.variance + slack) + residual * residual))
     }
 
-    /// The same for gaps.
+    /// The slope and curvature of gaps in their fitted values.
     #[inline(always)]
     fn push(
         &self,
@@ -133,9 +148,12 @@ impl<S: Simd> Peptide<S> {
     fn weigh_on(&self, loss: &Loss, samples: &mut [Samples<S>], slack: f64) {
         let steepness = self.steepness(loss);
         for cells in &self.seen {
-            let (slope, bend) = self.pull(cells, &samples[cells.at], slack);
-            samples[cells.at].slope += slope;
-            samples[cells.at].precision += bend;
+            let (residual, weight) = self.weigh(cells, &samples[cells.at], slack);
+            samples[cells.at].slope += weight * (residual + self.luck);
+            samples[cells.at].precision += weight;
+        }
+        if slack > 0.0 {
+            return;
         }
         for cells in &self.gaps {
             let (slope, bend) = self.push(loss, cells, &samples[cells.at], steepness);
@@ -147,42 +165,67 @@ impl<S: Simd> Peptide<S> {
     /// One Newton step in the level and one in the offset.
     #[inline(always)]
     fn refit(&mut self, loss: &Loss, samples: &[Samples<S>], slack: f64) {
-        let (steepness, zero) = (self.steepness(loss), samples[0].limit.all(0.0));
-        let mut level = (zero, zero);
-        for cells in &self.gaps {
-            let (slope, bend) = self.push(loss, cells, &samples[cells.at], steepness);
-            level = (level.0 + slope, level.1 + bend);
-        }
-        let (mut offset, steepness) = (level, zero + loss.width.recip());
+        let [mut pull, mut total] = [samples[0].limit.all(0.0); 2];
         for cells in &self.seen {
-            let (slope, bend) = self.pull(cells, &samples[cells.at], slack);
-            level = (level.0 + slope, level.1 + bend);
-            if self.gaps.is_empty() {
-                continue; // the offset bears on gaps alone
-            }
-            let margin = cells.weight * (cells.y - samples[cells.at].limit - self.offset);
-            let term = loss.seen(margin, steepness).1;
-            offset = (offset.0 + cells.weight * term.slope, offset.1 + cells.weight * term.bend);
+            let (residual, weight) = self.weigh(cells, &samples[cells.at], slack);
+            (pull, total) = (pull + weight * residual, total + weight);
         }
-        let precision = loss.offset_sd.powi(-2);
-        let step = (offset.0.sum() + self.offset * precision) / (offset.1.sum() + precision);
-        self.level += (level.0.sum() / level.1.sum()).clamp(-1.0, 1.0);
-        self.offset -= step.clamp(-loss.width, loss.width);
+        let (pull, total) = (pull.sum(), total.sum());
+        let (slope, bend) =
+            if slack > 0.0 || self.gaps.is_empty() { (0.0, 0.0) } else { self.refit_offset(loss, samples) };
+        let step = ((pull + total * self.luck + slope) / (total + bend)).clamp(-1.0, 1.0);
+        self.level += step;
+        self.luck += (pull / total).clamp(-1.0, 1.0) - step;
     }
 
-    /// Its variance from its residuals, allowing for how much it sways the abundances itself.
+    /// Returns the slope and curvature of the gaps in the level.
     #[inline(always)]
-    fn rescale(&mut self, samples: &[Samples<S>], prior_freedom: f64) {
+    fn refit_offset(&mut self, loss: &Loss, samples: &[Samples<S>]) -> (f64, f64) {
+        let (steepness, zero) = (self.steepness(loss), samples[0].limit.all(0.0));
+        let mut gaps = (zero, zero);
+        for cells in &self.gaps {
+            let (slope, bend) = self.push(loss, cells, &samples[cells.at], steepness);
+            gaps = (gaps.0 + slope, gaps.1 + bend);
+        }
+        let (mut all, steepness) = (gaps, zero + loss.width.recip());
+        for cells in &self.seen {
+            let margin = cells.weight * (cells.y - samples[cells.at].limit - self.offset);
+            let term = loss.seen(margin, steepness).1;
+            all = (all.0 + cells.weight * term.slope, all.1 + cells.weight * term.bend);
+        }
+        let precision = loss.offset_sd.powi(-2);
+        let step = (all.0.sum() + self.offset * precision) / (all.1.sum() + precision);
+        self.offset -= step.clamp(-loss.width, loss.width);
+        (gaps.0.sum(), gaps.1.sum())
+    }
+
+    /// Its squared residuals and their degrees of freedom, allowing for how much it sways the abundances itself.
+    #[inline(always)]
+    fn measure(&mut self, samples: &[Samples<S>]) {
         let [mut squares, mut freedom] = [samples[0].limit.all(0.0); 2];
         for cells in &self.seen {
             let samples = &samples[cells.at];
-            let (slope, weight) = self.pull(cells, samples, 0.0);
-            squares += slope * (cells.y - self.level - samples.abundance);
+            let (residual, weight) = self.weigh(cells, samples, 0.0);
+            squares += weight * residual * residual;
             freedom += (cells.weight - weight / samples.precision).at_least(0.0);
         }
         self.residuals = [squares.sum() * self.variance, freedom.sum() * (1.0 - 1.0 / self.count)];
-        self.variance =
-            (prior_freedom * self.prior + self.residuals[0]) / (prior_freedom + self.residuals[1]);
+    }
+}
+
+/// Each peptide's variance, from its prior, its residuals and those of the whole protein.
+///
+/// Residuals say how much a few peptides disagree, but hardly which of them is the noisy one. Left to
+/// a cohort's many samples, one would come to be trusted alone; so the fewer the peptides, the more
+/// they share one scale.
+fn rescale<S>(peptides: &mut [Peptide<S>], prior_freedom: f64) {
+    let squares: f64 = peptides.iter().map(|peptide| peptide.residuals[0] / peptide.prior).sum();
+    let freedom: f64 = peptides.iter().map(|peptide| peptide.residuals[1]).sum();
+    let (scale, others) = ((prior_freedom + squares) / (prior_freedom + freedom), peptides.len() - 1);
+    for peptide in peptides {
+        let ([squares, freedom], shared) = (peptide.residuals, peptide.count / others as f64);
+        let expected = (prior_freedom + shared * scale) * peptide.prior;
+        peptide.variance = (expected + squares) / (prior_freedom + shared + freedom);
     }
 }
 
@@ -232,11 +275,14 @@ impl Peptides<'_> {
             for peptide in peptides.iter_mut() {
                 peptide.refit(&self.loss, samples, slack);
                 if slack == 0.0 {
-                    peptide.rescale(samples, self.prior_freedom);
+                    peptide.measure(samples);
                 }
             }
-            if slack == 0.0 && !moved {
-                break;
+            if slack == 0.0 {
+                rescale(peptides, self.prior_freedom);
+                if !moved {
+                    break;
+                }
             }
             slack = if slack > 0.1 { slack / 2.0 } else { 0.0 };
         }
