@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from copy import deepcopy
 from typing import Any
 
@@ -10,21 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from protmiss import limits
-from protmiss.errors import InputError, counted, listing, warn
+from protmiss import intake
+from protmiss.arrays import Floats, Ints, copied, frozen
+from protmiss.errors import InputError, counted
 from protmiss.provenance import Step
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
-
-ONE_CONDITION = "all"
-"""The condition of every sample when no design is given."""
-
-_LABEL_COLUMNS = ("condition", "subject", "batch")
-_LARGEST_VALUE = 1e30  # fourth powers of values stay finite, and so do squares in float32
-_LARGEST_LOG2 = 200.0
-_BLOCK_CELLS = 2**16
 
 
 class Dataset:
@@ -69,13 +58,13 @@ class Dataset:
         history: Iterable[Step] = (),
         copy: bool = True,
     ) -> None:
-        frame = _as_frame(values)
+        frame = intake.as_frame(values)
         labelled = isinstance(values, pd.DataFrame)
-        self._array = _intensities(frame, copy)
-        self._design = detached(_design(design, frame.columns, labelled))
-        self._features = detached(_features(features, frame.index, labelled))
+        self._array = intake.intensities(frame, copy)
+        self._design = detached(intake.checked_design(design, frame.columns, labelled))
+        self._features = detached(intake.checked_features(features, frame.index, labelled))
         self._index, self._columns = self._features.index, self._design.index
-        self._se = None if se is None else _frozen(self.align(se, "se"))
+        self._se = None if se is None else frozen(self.align(se, "se"))
         self._history = deepcopy(tuple(history))
 
     @property
@@ -143,7 +132,7 @@ class Dataset:
             return None
         names = self._features["protein"].to_numpy(dtype=object)
         codes, levels = pd.factorize(names)
-        blank = np.append(_blank(pd.Series(levels, dtype=object)), True)[codes]  # a missing name has code -1
+        blank = (codes < 0) | np.isin(codes, np.flatnonzero(intake.is_blank(pd.Series(levels, dtype=object))))
         if blank.any():
             names, taken = names.copy(), set(map(str, names[~blank]))
             ids = map(str, self._index[blank])
@@ -158,10 +147,10 @@ class Dataset:
     def align(self, table: Any, name: str) -> Floats:
         """A copy of `table` as an array in this data set's order. A DataFrame is matched by label."""
         if isinstance(table, pd.DataFrame):
-            rows = _positions(self._index, table.index, name, "feature")
-            columns = _positions(self._columns, table.columns, name, "sample")
-            return _numbers(table.iloc[rows, columns])
-        array = _numbers(_as_frame(table))
+            rows = intake.positions(self._index, table.index, name, "feature")
+            columns = intake.positions(self._columns, table.columns, name, "sample")
+            return intake.numbers(table.iloc[rows, columns])
+        array = intake.numbers(intake.as_frame(table))
         if array.shape != self.shape:
             raise InputError(f"{name} has shape {array.shape}; give it the shape of the values, {self.shape}")
         return array
@@ -184,18 +173,18 @@ class Dataset:
         new._index, new._columns = new._features.index, new._design.index
         if 0 in new.shape:
             raise InputError("the selection leaves no features or no samples; widen it")
-        _check_unique(new._index, new._columns)
-        new._array = _frozen(_select(self._array, rows, columns) if array is None else array)
+        intake.check_unique(new._index, new._columns)
+        new._array = frozen(_select(self._array, rows, columns) if array is None else array)
         if new._array.shape != new.shape:
             raise InputError(f"the new values have shape {new._array.shape}; give them shape {new.shape}")
-        new._se = None if self._se is None or array is not None else _frozen(_select(self._se, rows, columns))
+        new._se = None if self._se is None or array is not None else frozen(_select(self._se, rows, columns))
         new._history = self._history + ((step,) if step else ())
         return new
 
     def with_design(self, design: Any) -> Dataset:
         """The same values under another design."""
         new = self.derive()
-        new._design = detached(_design(design, self._columns, labelled=True))
+        new._design = detached(intake.checked_design(design, self._columns, labelled=True))
         return new
 
     def __getstate__(self) -> dict[str, Any]:
@@ -203,7 +192,7 @@ class Dataset:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for name, value in state.items():
-            setattr(self, name, _frozen(value) if isinstance(value, np.ndarray) else value)
+            setattr(self, name, frozen(value) if isinstance(value, np.ndarray) else value)
 
     def __repr__(self) -> str:
         sizes = self._design["condition"].value_counts(sort=False)
@@ -229,22 +218,10 @@ def as_dataset(data: Any) -> Dataset:
     return data if isinstance(data, Dataset) else Dataset(data)
 
 
-def _frozen(array: Floats) -> Floats:
-    array = np.ascontiguousarray(array, dtype=np.float64)
-    array.flags.writeable = False
-    return array
-
-
 def _select(array: Floats, rows: Any, columns: Any) -> Floats:
     if isinstance(rows, slice) and isinstance(columns, slice):
         return array[rows, columns]
-    # By blocks, since one copy of a cohort would keep Ctrl-C out for seconds.
-    rows = np.arange(len(array))[rows]
-    selected = np.empty((len(rows), array[:0, columns].shape[1]))
-    step = max(1, _BLOCK_CELLS // array.shape[1])
-    for start in range(0, len(rows), step):
-        selected[start : start + step] = array[rows[start : start + step]][:, columns]
-    return selected
+    return copied(array, rows=rows, columns=columns)
 
 
 def detached(table: pd.DataFrame) -> pd.DataFrame:
@@ -252,129 +229,3 @@ def detached(table: pd.DataFrame) -> pd.DataFrame:
     table = table.copy()
     table.index, table.columns = table.index.copy(deep=True), table.columns.copy(deep=True)
     return table
-
-
-def _blank(column: pd.Series) -> Bools:
-    return (column.isna() | (column.astype(str).str.strip() == "")).to_numpy(dtype=bool)
-
-
-def _as_frame(values: Any) -> pd.DataFrame:
-    if isinstance(values, str | bytes) or hasattr(values, "__fspath__"):
-        raise InputError(f"{values!r} is a path, not a table; load it with protmiss.read first")
-    if not isinstance(values, pd.DataFrame):
-        try:
-            array = np.asanyarray(values)
-        except ValueError:
-            raise InputError("the rows of the values differ in length; use NaN for a gap") from None
-        if array.ndim != 2:
-            raise InputError(
-                f"the values are a {type(values).__name__} with {counted(array.ndim, 'dimension')}; "
-                "pass a Dataset, a DataFrame or a two-dimensional array of features x samples"
-            )
-        values = pd.DataFrame(array, copy=False)
-    if 0 in values.shape:
-        raise InputError(f"the table has shape {values.shape}; it needs at least one feature and one sample")
-    limits.check("cells", values.size, "the table")
-    return values
-
-
-def _check_unique(index: pd.Index, columns: pd.Index) -> None:
-    for labels, what in ((columns, "sample names"), (index, "feature ids")):
-        if not labels.is_unique:
-            repeated = listing(labels[labels.duplicated()].unique())
-            raise InputError(f"{what} are repeated ({repeated}); make each one unique")
-
-
-def _numbers(frame: pd.DataFrame, copy: bool = True) -> Floats:
-    if all(isinstance(dtype, np.dtype) and dtype.kind in "fiu" for dtype in frame.dtypes):
-        return frame.to_numpy().astype(np.float64, order="C", copy=copy).view()
-    array = np.empty(frame.shape)
-    for j, (name, column) in enumerate(frame.items()):
-        try:
-            if column.dtype.kind in "bcmM":
-                raise TypeError
-            array[:, j] = pd.to_numeric(column).to_numpy(dtype=np.float64, na_value=np.nan)
-        except (TypeError, ValueError, OverflowError):
-            raise InputError(
-                f"column {name!r} does not hold numbers; pass annotations as features=, and use NaN for a gap"
-            ) from None
-    return array
-
-
-def _intensities(frame: pd.DataFrame, copy: bool) -> Floats:
-    _check_unique(frame.index, frame.columns)
-    array = _numbers(frame, copy)
-    largest = max(np.fmax.reduce(array, axis=None), -np.fmin.reduce(array, axis=None))
-    if largest > _LARGEST_VALUE:
-        i, j = np.argwhere(np.abs(array) > _LARGEST_VALUE)[0]
-        raise InputError(
-            f"feature {str(frame.index[i])!r} is {array[i, j]} in sample {str(frame.columns[j])!r}; "
-            "values must be finite log2 intensities, with NaN for a gap (turn zeros into NaN before the log)"
-        )
-    if largest > _LARGEST_LOG2:
-        warn(f"values reach {largest:.3g}, so they do not look like log2 intensities; take log2 first")
-    return _frozen(array)
-
-
-def _positions(wanted: pd.Index, offered: pd.Index, name: str, what: str) -> Ints:
-    """Where each wanted label stands among the offered ones; 1 and "1" are the same label."""
-    if not offered.is_unique:
-        repeated = listing(offered[offered.duplicated()].unique())
-        raise InputError(f"{name} lists a {what} more than once ({repeated}); keep one entry for each")
-    found = offered.get_indexer(wanted)
-    if (found < 0).any() and (text := offered.map(str)).is_unique:
-        found = text.get_indexer(wanted.map(str))
-    if (found < 0).any():
-        raise InputError(
-            f"{name} has no entry for {what} {listing(wanted[found < 0])} (it has {listing(offered, 3)}); "
-            f"index it by the {what} labels of the values"
-        )
-    return found.astype(np.int64)
-
-
-def _matched(table: pd.DataFrame, labels: pd.Index, name: str, what: str, labelled: bool) -> pd.DataFrame:
-    """`table` in the order of `labels`. A bare array has no labels, so it takes the table's."""
-    if not table.columns.is_unique:
-        raise InputError(f"{name} has repeated column names; make each one unique")
-    if labelled or (len(table) == len(labels) and set(table.index) == set(labels)):
-        return table.iloc[_positions(labels, table.index, name, what)].set_axis(labels)
-    if len(table) != len(labels) or not table.index.is_unique:
-        raise InputError(f"{name} must have one uniquely named row for each of the {len(labels)} {what}s")
-    return table
-
-
-def _design(design: Any, samples: pd.Index, labelled: bool) -> pd.DataFrame:
-    if design is None:
-        design = [ONE_CONDITION] * len(samples)
-    if isinstance(design, Mapping):
-        design = pd.Series(design)
-    if isinstance(design, pd.Series):
-        design = design.to_frame("condition")
-    if not isinstance(design, pd.DataFrame):
-        labels = list(design) if isinstance(design, Iterable) and not isinstance(design, str) else None
-        if labels is None or len(labels) != len(samples):
-            raise InputError(
-                f"design must be a DataFrame indexed by sample, or a list of {len(samples)} conditions, "
-                "one for each column; to load a sample sheet from a file, use protmiss.read"
-            )
-        design = pd.DataFrame({"condition": labels}, index=samples)
-    if "sample" in design:
-        design = design.set_index("sample")
-    design = _matched(design, samples, "the design", "sample", labelled).copy()
-    if "condition" not in design:
-        raise InputError(f"the design has no 'condition' column (it has {listing(design.columns)}); add one")
-    for column in design.columns.intersection(_LABEL_COLUMNS):
-        if (blank := _blank(design[column])).any():
-            raise InputError(f"sample {listing(design.index[blank])} has no {column}; fill it in the design")
-        design[column] = design[column].astype(str).astype(object)
-    return design
-
-
-def _features(features: Any, index: pd.Index, labelled: bool) -> pd.DataFrame:
-    if features is None:
-        return pd.DataFrame(index=index)
-    if isinstance(features, pd.Series):
-        features = features.to_frame(features.name or "protein")
-    if not isinstance(features, pd.DataFrame):
-        raise InputError("features must be a DataFrame indexed by feature id, such as one with 'protein'")
-    return _matched(features, index, "features", "feature", labelled)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from protmiss import options, runtime
 from protmiss._native import mixed as native
-from protmiss.dataset import Bools, Floats, Ints
+from protmiss.arrays import Bools, Floats, Ints
 from protmiss.summaries import Additive
 
 SLSA_NEIGHBOURS = 15

@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from protmiss import options
 from protmiss.errors import InputError
@@ -32,6 +33,7 @@ Progress = bool | Reporter | None
 """True for a bar on standard error, or a function of (stage, share done)."""
 
 _MAX_THREADS = 1024
+_BLOCK_CELLS, _FEWEST_BLOCK_ROWS = 2**18, 64
 
 
 @dataclass(frozen=True)
@@ -204,6 +206,17 @@ def map_items(function: Callable[[T], R], items: Iterable[T], stage: str) -> lis
 def map_blocks(function: Callable[[slice], R], rows: int, block: int, stage: str) -> list[R]:
     """`map_items` over slices of `block` rows. Choose `block` from the data, never the threads."""
     return map_items(function, [slice(i, min(i + block, rows)) for i in range(0, rows, block)], stage)
+
+
+def row_blocks(rows: int, width: int) -> list[slice]:
+    """Slices of rows, each of which makes a working array `width` wide fit in cache."""
+    size = max(_BLOCK_CELLS // max(width, 1), _FEWEST_BLOCK_ROWS)
+    return [slice(start, min(start + size, rows)) for start in range(0, rows, size)]
+
+
+def map_rows(function: Callable[[slice], R], table: NDArray[Any], stage: str) -> list[R]:
+    """`map_items` over the `row_blocks` of a table."""
+    return map_items(function, row_blocks(*table.shape), stage)
 
 
 def subseed(seed: int, *path: int | str) -> int:

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from protmiss import runtime
-from protmiss.dataset import Floats, Ints
+from protmiss.arrays import Floats, Ints
 
-_CELLS_AT_ONCE = 1 << 20
 _STAGE = "Summarising"
 
 
@@ -47,8 +46,7 @@ class RowMoments:
     @classmethod
     def of(cls, values: Floats, offsets: Floats | float = 0.0) -> RowMoments:
         moments = cls(np.empty(len(values), np.int64), np.empty(len(values)), np.empty(len(values)))
-        step = max(1, _CELLS_AT_ONCE // values.shape[1])
-        for rows in (slice(start, start + step) for start in range(0, len(values), step)):
+        for rows in runtime.row_blocks(*values.shape):
             runtime.report(_STAGE, rows.start / len(values))
             part = values[rows] - offsets
             gaps = np.isnan(part)
@@ -98,14 +96,12 @@ class Additive:
         return self.rows.means[rows] + self.offsets[columns]
 
 
-def completed(values: Floats, gap_values: Floats) -> Floats:
-    """A copy of `values` with its gaps filled, in row-major order."""
+def completed(values: Floats, gap_values: Floats, *, observed: float | None = None) -> Floats:
+    """A copy of `values` with its gaps filled in row-major order, and optionally `observed` elsewhere."""
     array, done = np.empty(values.shape), 0
-    step = max(1, _CELLS_AT_ONCE // max(1, values.shape[1]))
-    for start in range(0, len(values), step):  # in one step, a large table would hold up Ctrl-C
-        part = array[start : start + step]
-        part[:] = values[start : start + step]
-        gaps = np.flatnonzero(np.isnan(part))
+    for rows in runtime.row_blocks(*values.shape):  # in one step, a large table would hold up Ctrl-C
+        part, gaps = array[rows], np.flatnonzero(np.isnan(values[rows]))
+        part[:] = values[rows] if observed is None else observed
         part.ravel()[gaps] = gap_values[done : done + len(gaps)]
         done += len(gaps)
     assert done == len(gap_values)

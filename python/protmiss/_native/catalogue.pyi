@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from protmiss.dataset import Bools, Floats
+from protmiss.arrays import Bools, Floats
 from protmiss.runtime import Job
 
 def forest_sweep(

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.runtime import Job
 
 TILE: int

@@ -1,4 +1,4 @@
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.runtime import Job
 
 # `curves`, `rows` and `layout` are read by attribute: see Curves, Rows and Layout in protmiss.selection.

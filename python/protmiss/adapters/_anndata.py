@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
+from protmiss.arrays import copied
 from protmiss.dataset import as_dataset
 from protmiss.errors import import_extra
 from protmiss.imputation import Imputation
 from protmiss.io._anndata import MASK_LAYER, SE_LAYER, STAMP, VERSION
-from protmiss.io._matrix import copied
 
 
 def to_anndata(data: Any) -> Any:

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.special import expit, log_expit, log_ndtr, ndtr
 
 from protmiss import options, runtime
-from protmiss.dataset import Bools, Dataset, Floats
+from protmiss.arrays import Bools, Floats
+from protmiss.dataset import Dataset
 from protmiss.diagnosis.complete_law import posterior
 from protmiss.diagnosis.conditions import ROUGH, Finding, Group, by_condition, enough, rough_share
 from protmiss.diagnosis.contract import OK, Estimate

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 
 _MOST_POINTS = 200
 _LEAST_POINTS = 20

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from protmiss.dataset import Bools, Dataset, Floats, Ints
+from protmiss.arrays import Bools, Floats, Ints
+from protmiss.dataset import Dataset
 from protmiss.diagnosis.contract import OK, Estimate
 from protmiss.errors import listing, warn
 from protmiss.neighbours import Slsa

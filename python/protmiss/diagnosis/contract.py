@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 
 OK = "ok"
 NO_GAPS = "no_gaps"

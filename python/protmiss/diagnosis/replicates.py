@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from protmiss import options, runtime
-from protmiss.dataset import Floats, as_dataset
+from protmiss.arrays import Floats
+from protmiss.dataset import as_dataset
 from protmiss.errors import InputError
 from protmiss.summaries import RowMoments
 

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from protmiss import options as check
-from protmiss.dataset import Dataset, Floats, detached
+from protmiss.arrays import Floats
+from protmiss.dataset import Dataset, detached
 from protmiss.errors import counted
+from protmiss.summaries import completed
 
 
 class Diagnosis:
@@ -43,9 +45,7 @@ class Diagnosis:
     @property
     def p_mcar(self) -> pd.DataFrame:
         """Each gap's probability of being MCAR, shaped like the values, NaN where observed."""
-        array = np.full(self._data.shape, np.nan)
-        array[np.isnan(self._data.array)] = self._p_mcar
-        return self._data.frame(array)
+        return self._data.frame(completed(self._data.array, self._p_mcar, observed=np.nan))
 
     @property
     def method(self) -> str:

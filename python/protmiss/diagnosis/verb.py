@@ -10,6 +10,7 @@ import pandas as pd
 
 from protmiss import options as check
 from protmiss import runtime
+from protmiss.arrays import Bools, Floats
 from protmiss.dataset import Dataset, as_dataset
 from protmiss.diagnosis.baselines import karpievitch, logit, patra_sen, probit
 from protmiss.diagnosis.contract import NO_GAPS, NO_VALUES, OK, Estimate
@@ -74,13 +75,22 @@ def diagnose(
     return Diagnosis(data, _sample_table(data, estimate), estimate.p_mcar, method, settings, estimate.model)
 
 
+def _column_sums(gaps: Bools, gap_values: Floats) -> Floats:
+    sums, done = np.zeros(gaps.shape[1]), 0
+    for rows in runtime.row_blocks(*gaps.shape):
+        columns = np.nonzero(gaps[rows])[1]
+        sums += np.bincount(columns, gap_values[done : done + len(columns)], len(sums))
+        done += len(columns)
+    return sums
+
+
 def _sample_table(data: Dataset, estimate: Estimate) -> pd.DataFrame:
     gaps = np.isnan(data.array)
     missing = gaps.sum(axis=0)
     empty = missing == len(gaps)
     pi_mcar = estimate.pi_mcar
     if pi_mcar is None:
-        pi_mcar = np.bincount(np.nonzero(gaps)[1], estimate.p_mcar, len(missing)) / np.maximum(missing, 1)
+        pi_mcar = _column_sums(gaps, estimate.p_mcar) / np.maximum(missing, 1)
     status = np.array([OK] * len(missing) if estimate.status is None else estimate.status, dtype=object)
     status[missing == 0], status[empty] = NO_GAPS, NO_VALUES
     if empty.any():

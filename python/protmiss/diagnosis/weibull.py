@@ -14,7 +14,8 @@ from scipy.special import ndtri
 
 from protmiss import limits, options, runtime
 from protmiss._native import mixed as native
-from protmiss.dataset import Bools, Dataset, Floats
+from protmiss.arrays import Bools, Floats
+from protmiss.dataset import Dataset
 from protmiss.diagnosis.complete_law import Posterior, QQLine, posterior
 from protmiss.diagnosis.conditions import POOLED, ROUGH, Finding, Group, by_condition, enough, rough_share
 from protmiss.diagnosis.contract import OK, Estimate

@@ -18,7 +18,8 @@ from typing import Any
 import numpy as np
 
 from protmiss import runtime
-from protmiss.dataset import Bools, Dataset, Floats, Ints
+from protmiss.arrays import Bools, Floats, Ints
+from protmiss.dataset import Dataset
 from protmiss.errors import InputError, counted, listing, warn
 from protmiss.imputation.contract import Block, Fill, Imputer
 from protmiss.imputation.laws import Normal

@@ -12,7 +12,7 @@ import numpy as np
 
 from protmiss import options, runtime
 from protmiss._native import catalogue as native
-from protmiss.dataset import Bools, Floats
+from protmiss.arrays import Bools, Floats
 from protmiss.errors import InputError, collect_warnings, counted, warn
 from protmiss.imputation.contract import Block, Fill
 from protmiss.imputation.fitting import set_aside, usable_rank, warn_if_wild

@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 from protmiss import runtime
-from protmiss.dataset import Bools, Dataset, Floats, Ints
+from protmiss.arrays import Bools, Floats, Ints
+from protmiss.dataset import Dataset
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from protmiss import options, runtime
-from protmiss.dataset import Bools, Floats
+from protmiss.arrays import Bools, Floats
 from protmiss.errors import counted, warn
 from protmiss.summaries import Additive, RowMoments, completed
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from protmiss import options, runtime
 from protmiss._native import catalogue as native
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.imputation.contract import Block, Fill
 from protmiss.imputation.fitting import Scale, Stopping, additive_fill
 from protmiss.summaries import completed

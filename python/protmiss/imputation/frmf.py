@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 
 from protmiss import options, runtime
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.errors import InputError, listing, warn
 from protmiss.imputation.contract import Block, Fill
 from protmiss.imputation.fitting import Stopping, rms, usable_rank
 from protmiss.imputation.low_rank import Centred
-from protmiss.imputation.spectrum import right_singular, row_blocks, sum_blocks
+from protmiss.imputation.spectrum import right_singular, sum_blocks
 
 __all__ = ["frmf"]
 
@@ -87,7 +87,7 @@ def _alternate(
 ) -> tuple[Floats, Floats]:
     """The samples' factors, from the start `factors`, and the features'."""
     rank = factors.shape[1]
-    blocks, ridge = row_blocks(len(table.values), max(len(factors), rank**2)), penalty * np.eye(rank)
+    blocks, ridge = runtime.row_blocks(len(table.values), max(len(factors), rank**2)), penalty * np.eye(rank)
     scores = np.zeros((len(table.values), rank))
 
     def update_features(part: slice) -> Floats:

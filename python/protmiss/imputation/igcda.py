@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from protmiss import options, runtime
-from protmiss.dataset import Floats, Ints
+from protmiss.arrays import Floats, Ints
 from protmiss.diagnosis.complete_law import QQLine
 from protmiss.errors import listing, warn
 from protmiss.imputation.contract import Block, Fill

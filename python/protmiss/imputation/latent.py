@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from protmiss import runtime
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.imputation.contract import Block, Fill
 from protmiss.imputation.fitting import Scale
-from protmiss.imputation.spectrum import row_blocks, sum_blocks
+from protmiss.imputation.spectrum import sum_blocks
 
 __all__ = ["Latent", "Moments", "latent_fill"]
 
@@ -50,7 +50,7 @@ class Latent:
         return squares if self.doubt is None else squares + self.doubt
 
     def _blocks(self, values: Floats) -> list[slice]:
-        return row_blocks(len(values), max(values.shape[1], (self.rank + 1) ** 2))
+        return runtime.row_blocks(len(values), max(values.shape[1], (self.rank + 1) ** 2))
 
     def _system(self, values: Floats) -> tuple[Floats, Floats]:
         """The normal equations of each row's scores, prior included."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from protmiss import runtime
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.imputation.contract import Fill
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from protmiss import options, runtime
-from protmiss.dataset import Floats, Ints
+from protmiss.arrays import Floats, Ints
 from protmiss.errors import listing, warn
 from protmiss.imputation.contract import Block, Fill
 from protmiss.summaries import RowMoments, column_quantiles, observed_sorted

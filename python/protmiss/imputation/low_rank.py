@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from protmiss import options, runtime
-from protmiss.dataset import Bools, Floats
+from protmiss.arrays import Bools, Floats
 from protmiss.imputation.contract import Block, Fill
 from protmiss.imputation.fitting import Scale, Stopping, rms, usable_rank, warn_if_wild
-from protmiss.imputation.spectrum import LeadingAxes, right_singular, row_blocks, sum_blocks
+from protmiss.imputation.spectrum import LeadingAxes, right_singular, sum_blocks
 
 __all__ = ["Centred", "nipals", "svd", "svt"]
 
@@ -60,7 +60,7 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
 
 def _component(residual: Floats, seen: Floats, floor: float, stop: Stopping) -> tuple[Floats, Floats]:
     """Scores and loadings by alternating regressions that skip the gaps."""
-    blocks, least = row_blocks(*residual.shape), floor * seen.sum(axis=1)
+    blocks, least = runtime.row_blocks(*residual.shape), floor * seen.sum(axis=1)
     scores = residual[:, np.argmax(np.einsum("ij,ij->j", residual, residual))].copy()
 
     def sums(part: slice) -> Floats:
@@ -158,7 +158,7 @@ def _shrunk(matrix: Floats, threshold: float) -> Floats:
     singular = np.sqrt(squares[squares > threshold**2])
     axes = np.ascontiguousarray(axes[:, : len(singular)])
     back, result = (axes * (1 - threshold / singular)).T, np.empty_like(matrix)
-    blocks = row_blocks(*matrix.shape)
+    blocks = runtime.row_blocks(*matrix.shape)
     runtime.map_items(
         lambda part: np.matmul(matrix[part] @ axes, back, out=result[part]), blocks, "Imputing (svt)"
     )

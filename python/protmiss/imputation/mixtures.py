@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from protmiss import limits, options, runtime
-from protmiss.dataset import Bools, Floats
+from protmiss.arrays import Bools, Floats
 from protmiss.diagnosis import METHODS
 from protmiss.errors import InputError, collect_warnings, listing, warn
 from protmiss.imputation.assembly import run

@@ -9,7 +9,7 @@ import numpy as np
 
 from protmiss import options, runtime
 from protmiss._native import mixed as native
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.errors import InputError, warn
 from protmiss.imputation.contract import Block, Fill
 from protmiss.imputation.spectrum import gram

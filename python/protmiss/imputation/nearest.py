@@ -9,7 +9,7 @@ import numpy as np
 
 from protmiss import options, runtime
 from protmiss._native import mixed as native
-from protmiss.dataset import Floats, Ints
+from protmiss.arrays import Floats, Ints
 from protmiss.errors import counted, warn
 from protmiss.imputation.contract import Block, Fill
 from protmiss.imputation.row_noise import Probe, with_noise

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from protmiss import options
-from protmiss.dataset import Floats, Ints
+from protmiss.arrays import Floats, Ints
 from protmiss.imputation.contract import Block, Fill
 from protmiss.imputation.laws import Uniform
 from protmiss.summaries import column_quantiles, typical_sd

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from protmiss import options
-from protmiss.dataset import Bools, Floats
+from protmiss.arrays import Bools, Floats
 from protmiss.errors import collect_warnings, warn
 from protmiss.imputation.contract import Block, Fill
 from protmiss.imputation.fitting import Scale, Stopping, additive_fill, set_aside, usable_rank

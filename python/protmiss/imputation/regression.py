@@ -9,7 +9,7 @@ import numpy as np
 
 from protmiss import options, runtime
 from protmiss._native import catalogue as native
-from protmiss.dataset import Floats, Ints
+from protmiss.arrays import Floats, Ints
 from protmiss.errors import counted, listing, warn
 from protmiss.imputation.contract import Block, Fill
 from protmiss.imputation.fitting import Scale, additive_fill

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from protmiss import limits, runtime
-from protmiss.dataset import Dataset, Floats, as_dataset
+from protmiss.arrays import Floats
+from protmiss.dataset import Dataset, as_dataset
 from protmiss.errors import InputError, counted, warn
 from protmiss.imputation import storage
 from protmiss.imputation.contract import Fill
-from protmiss.imputation.spectrum import row_blocks
 from protmiss.summaries import completed
 
 _ROUNDING = 1e-6  # draws from elsewhere may have passed through text or float32
@@ -96,10 +96,7 @@ class Imputation:
         if self._fill.sd is None:
             return None
         if "sd" not in self._arrays:
-            sd = completed(self._data.array, self._fill.sd)
-            for rows in row_blocks(*sd.shape):  # in one step, a large table would hold up Ctrl-C
-                sd[rows] = np.where(np.isnan(self._data.array[rows]), sd[rows], 0.0)
-            self._arrays["sd"] = sd
+            self._arrays["sd"] = completed(self._data.array, self._fill.sd, observed=0.0)
         return self._frame("sd")
 
     @property

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from protmiss import runtime
-from protmiss.dataset import Floats, Ints
+from protmiss.arrays import Floats, Ints
 from protmiss.imputation.contract import Block, Fill
 from protmiss.summaries import Additive, RowMoments, completed
 

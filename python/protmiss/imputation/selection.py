@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from protmiss import options
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.errors import warn
 from protmiss.imputation.contract import Block, Fill
 from protmiss.selection import draw_gaps, gap_posterior

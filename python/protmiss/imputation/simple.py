@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from protmiss import options
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.imputation.contract import Block, Fill
 from protmiss.summaries import RowMoments, column_quantiles
 

@@ -7,21 +7,14 @@ from collections.abc import Callable
 import numpy as np
 
 from protmiss import runtime
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 
-__all__ = ["LeadingAxes", "gram", "right_singular", "row_blocks", "sum_blocks"]
+__all__ = ["LeadingAxes", "gram", "right_singular", "sum_blocks"]
 
 _STAGE = "Fitting components"
-_CELLS = 1 << 18
 _BLOCKS_AT_ONCE = 16
 _EXACT_SIDE = 128
 _SPARE_AXES = 6
-
-
-def row_blocks(rows: int, width: int) -> list[slice]:
-    """Slices of rows, each of which makes a working array `width` wide fit in cache."""
-    size = max(_CELLS // width, 64)
-    return [slice(start, start + size) for start in range(0, rows, size)]
 
 
 def sum_blocks(function: Callable[[slice], Floats], blocks: list[slice]) -> Floats:
@@ -40,7 +33,7 @@ def gram(matrix: Floats, centre: Floats | None = None) -> Floats:
         rows = matrix[part] if centre is None else matrix[part] - centre
         return rows.T @ rows
 
-    return sum_blocks(of, row_blocks(len(matrix), min(matrix.shape[1], 256)))
+    return sum_blocks(of, runtime.row_blocks(len(matrix), min(matrix.shape[1], 256)))
 
 
 def right_singular(matrix: Floats) -> tuple[Floats, Floats]:
@@ -68,7 +61,7 @@ class LeadingAxes:
         if (last := self._axes) is None or min(matrix.shape) <= _EXACT_SIDE:
             squares, axes = right_singular(matrix)
         else:
-            blocks = row_blocks(*matrix.shape)
+            blocks = runtime.row_blocks(*matrix.shape)
             basis = np.linalg.qr(sum_blocks(lambda part: matrix[part].T @ (matrix[part] @ last), blocks))[0]
             scores = runtime.map_items(lambda part: matrix[part] @ basis, blocks, _STAGE)
             squares, turn = right_singular(np.concatenate(scores))

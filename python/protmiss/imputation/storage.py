@@ -17,7 +17,8 @@ import numpy as np
 import pandas as pd
 
 from protmiss import limits, options, runtime
-from protmiss.dataset import Dataset, Floats
+from protmiss.arrays import Floats
+from protmiss.dataset import Dataset
 from protmiss.errors import InputError, collect_warnings
 from protmiss.imputation.contract import Fill
 from protmiss.imputation.stored_tables import decode_table, encode_table

@@ -11,7 +11,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from protmiss.dataset import Bools, Dataset, Floats
+from protmiss.arrays import Bools, Floats
+from protmiss.dataset import Dataset
 from protmiss.linear import Design
 
 

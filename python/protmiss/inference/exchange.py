@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from protmiss._native import inference as native
-from protmiss.dataset import Ints
+from protmiss.arrays import Ints
 from protmiss.errors import InputError, listing, warn
 from protmiss.linear import Design, combine
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from protmiss import runtime
 from protmiss._native import inference as native
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 
 PROCEDURES = ("bh", "storey", "resampling")
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from protmiss import limits, options, runtime
 from protmiss._native import inference as native
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.errors import InputError, counted, listing, warn
 from protmiss.inference.contract import Estimates, Outcome, Problem
 from protmiss.inference.exchange import Exchange, exchange

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from protmiss import runtime
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.errors import InputError, collect_warnings
 from protmiss.inference.contract import Outcome, Problem
 from protmiss.inference.exchange import exchange

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from protmiss import options
-from protmiss.dataset import Bools, Dataset, Floats, Ints
+from protmiss.arrays import Bools, Floats, Ints
+from protmiss.dataset import Dataset
 from protmiss.errors import InputError, warn
 from protmiss.imputation import Imputation
 from protmiss.inference.contract import Draws, Method

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from protmiss import options, runtime
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.errors import InputError, warn
 from protmiss.inference.contract import Draws, Outcome, Problem
 from protmiss.inference.student import error_variance, judge, moderate

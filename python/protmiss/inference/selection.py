@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from protmiss.dataset import Dataset, Floats, Ints
+from protmiss.arrays import Floats, Ints
+from protmiss.dataset import Dataset
 from protmiss.inference.contract import Estimates, Outcome, Problem
 from protmiss.inference.student import error_variance, judge, moderate
 from protmiss.linear import Residuals, RowFits, fit_rows

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from protmiss import options, runtime
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.inference.contract import Estimates, Outcome, Problem
 from protmiss.linear import Residuals, RowFits, average_columns, critical_t, fit_prior, fit_rows
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from protmiss.dataset import Bools, Floats, Ints
+from protmiss.arrays import Bools, Floats, Ints
 from protmiss.inference.contract import Estimates
 from protmiss.linear import Design
 from protmiss.preparation.coverage import count_rows

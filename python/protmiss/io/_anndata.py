@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from protmiss import limits, options, runtime
-from protmiss.dataset import Dataset, Floats
+from protmiss.arrays import Floats, copied
+from protmiss.dataset import Dataset
 from protmiss.errors import InputError, import_extra, listing, warn
-from protmiss.io._matrix import Matrix, copied, to_dataset
+from protmiss.io._matrix import Matrix, to_dataset
 from protmiss.io._rows import distinct
 from protmiss.io._scale import SCALES
 from protmiss.io._sheets import find_roles, load_sheet

@@ -7,7 +7,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.errors import InputError, listing, warn
 from protmiss.io._matching import is_run_file
 from protmiss.io._sheets import Sheet

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from protmiss.dataset import ONE_CONDITION
+from protmiss.intake import ONE_CONDITION
 from protmiss.io._matching import short_names
 
 _NAMED = re.compile(r"(?i)(?:condition|group)[\W_]+([^\W_]+)")

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from protmiss import limits, runtime
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.errors import InputError, counted, listing, warn
 from protmiss.io import _rows
 from protmiss.io._engines import PLAIN

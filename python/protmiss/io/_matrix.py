@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from protmiss import runtime
-from protmiss.dataset import Dataset, Floats
+from protmiss.arrays import Floats, copied
+from protmiss.dataset import Dataset
 from protmiss.errors import InputError, counted, listing, warn
 from protmiss.io._matching import as_r_writes
-from protmiss.io._scale import CELLS_AT_ONCE, to_log2
+from protmiss.io._scale import to_log2
 from protmiss.io._sheets import Sheet
 from protmiss.provenance import Step
 
@@ -45,18 +45,6 @@ class Matrix:
     zero_is_gap: bool | None = None
     floor: float = 0.0
     facts: dict[str, Any] = field(default_factory=dict)
-
-
-def copied(array: Any, *, rows: Any = None, columns: Any = slice(None), dtype: Any = None) -> Any:
-    """Some rows and columns in C order, copied in blocks so that Ctrl-C can land."""
-    rows = np.arange(len(array)) if rows is None else rows
-    copy = np.empty((len(rows), array[:1, columns].shape[1]), dtype or array.dtype)
-
-    def fill(block: slice) -> None:
-        copy[block] = array[rows[block]][:, columns]
-
-    runtime.map_blocks(fill, len(rows), max(16, CELLS_AT_ONCE // array.shape[1]), "copying")
-    return copy
 
 
 def to_dataset(

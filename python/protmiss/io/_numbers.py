@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from protmiss import runtime
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.errors import InputError, warn
 
 GAP_WORDS = ("", "NA", "NaN", "N/A", "#N/A", "#NUM!", "n.d.", "Filtered", "-Inf", "null", "<NA>", "-")

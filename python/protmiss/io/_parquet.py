@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from protmiss import limits, runtime
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.errors import InputError, listing
 from protmiss.io import _numbers
 from protmiss.io._source import Source, foreign_parser

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from protmiss.dataset import Bools
+from protmiss.arrays import Bools
 from protmiss.errors import counted, listing, warn
 from protmiss.io._engines import PLAIN
 from protmiss.io._layout import Layout

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from protmiss import runtime
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.errors import InputError, counted, warn
 
 SCALES = {"raw": 1.0, "log2": 1.0, "log10": math.log2(10), "ln": math.log2(math.e)}
 
 LARGEST_LOG = 64.0
-CELLS_AT_ONCE = 1_000_000
+_SAMPLED_CELLS = 1_000_000
 _BEYOND_ANY_LOG2 = 200.0
 _FAR_FROM_ZERO = 5.0
 
@@ -35,8 +35,6 @@ def to_log2(
         i, j = np.argwhere(array == value)[0]
         raise InputError(f"{str(features[i])!r} is {value:g} in sample {samples[j]!r}, {complaint}")
 
-    step = max(1, CELLS_AT_ONCE // array.shape[1])
-
     def survey(rows: slice) -> tuple[float, ...]:
         block = array[rows]
         block[block == -np.inf] = np.nan
@@ -45,7 +43,7 @@ def to_log2(
         counts = len(values), len(values) - len(other), (other < 0).sum(), (other > LARGEST_LOG).sum()
         return other.min(initial=np.inf), other.max(initial=-np.inf), *counts
 
-    found = np.array(runtime.map_blocks(survey, len(array), step, "reading"))
+    found = np.array(runtime.map_rows(survey, array, "reading"))
     low, high = found[:, 0].min(), found[:, 1].max()
     seen, zeros, negative, large = found[:, 2:].sum(axis=0).astype(int)
     if seen == zeros:
@@ -89,7 +87,7 @@ def to_log2(
             block[block <= floor] = np.nan
             np.log2(block, out=block)
 
-        runtime.map_blocks(take_logs, len(array), step, "reading")
+        runtime.map_rows(take_logs, array, "reading")
         return scale
     if high > _BEYOND_ANY_LOG2 / SCALES[scale] or low < -1e30:
         refuse(low if low < -1e30 else high, "which is not a logarithm; correct it, or set scale='raw'")
@@ -111,13 +109,13 @@ def to_log2(
             block[block == 0] = np.nan
         block *= SCALES[scale]
 
-    runtime.map_blocks(rescale, len(array), step, "reading")
+    runtime.map_rows(rescale, array, "reading")
     return scale
 
 
 def _some(array: Floats) -> Floats:
     """Up to about a million of the non-zero values."""
-    values = array[:: max(1, array.size // CELLS_AT_ONCE)]
+    values = array[:: max(1, array.size // _SAMPLED_CELLS)]
     return values[~np.isnan(values) & (values != 0)]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from protmiss.dataset import Bools, Floats
+from protmiss.arrays import Bools, Floats
 from protmiss.errors import InputError
 from protmiss.io import _numbers
 from protmiss.io._engines import PLAIN, Flag

@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 
 from protmiss import limits
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.io._numbers import rough
 
 HEAD_ROWS = 500

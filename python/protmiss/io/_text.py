@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from protmiss import runtime
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.errors import InputError, warn
 from protmiss.io import _numbers, _sniff
 from protmiss.io._source import Source

@@ -9,11 +9,11 @@ import pandas as pd
 import pyarrow as pa
 
 from protmiss import limits
-from protmiss.dataset import Floats, Ints
+from protmiss.arrays import Floats, Ints, copied
 from protmiss.errors import counted, warn
 from protmiss.io import _rows
 from protmiss.io._layout import Layout
-from protmiss.io._matrix import Matrix, copied
+from protmiss.io._matrix import Matrix
 from protmiss.io._screen import Screen, nothing_left
 from protmiss.io._table import Table, plain_name
 

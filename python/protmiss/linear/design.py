@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from protmiss import runtime
-from protmiss.dataset import Bools, Floats, Ints
+from protmiss.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

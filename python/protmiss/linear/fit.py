@@ -13,7 +13,7 @@ import numpy as np
 
 from protmiss import runtime
 from protmiss._native import inference as native
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.linear.design import Design
 from protmiss.linear.robust import trimmed_mean
 

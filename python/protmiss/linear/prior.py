@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import digamma, polygamma
 
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.errors import warn
 from protmiss.linear.robust import robust_fit
 from protmiss.linear.smooth import natural_spline

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from protmiss.dataset import Bools, Floats, Ints
+from protmiss.arrays import Bools, Floats, Ints
 from protmiss.errors import InputError, counted, listing, warn
 from protmiss.linear.contrasts import Cell, Request, requests
 from protmiss.linear.design import Contrast, Design, average_columns, combine, indicators

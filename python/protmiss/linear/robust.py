@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.linear.smooth import lowess
 
 _LOWER, _UPPER = 0.05, 0.10  # the shares winsorised at each end

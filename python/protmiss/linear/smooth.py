@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 
 
 def natural_spline(x: Floats, knots: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 
 
 def critical_t(df: Floats, confidence: float) -> Floats:

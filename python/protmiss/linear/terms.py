@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.errors import InputError, did_you_mean, listing
 
 _LABELS = ("condition", "subject", "batch")

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from protmiss import runtime
-from protmiss.dataset import Dataset, Floats, Ints, as_dataset
+from protmiss.arrays import Floats, Ints
+from protmiss.dataset import Dataset, as_dataset
 from protmiss.errors import InputError, did_you_mean
 from protmiss.imputation import Imputation
 from protmiss.plots import style

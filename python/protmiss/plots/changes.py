@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from protmiss import options
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.errors import InputError, counted, listing
 from protmiss.plots import style
 from protmiss.plots.comparisons import Comparison, split

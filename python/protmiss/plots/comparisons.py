@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from protmiss import options
-from protmiss.dataset import Bools, Dataset, Floats
+from protmiss.arrays import Bools, Floats
+from protmiss.dataset import Dataset
 from protmiss.errors import InputError
 
 NOTES = ("protein", "gene", "description")

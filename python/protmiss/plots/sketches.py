@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from protmiss.dataset import Floats, Ints
+from protmiss.arrays import Floats, Ints
 from protmiss.summaries import RowMoments
 
 _MOST_CELLS = 1_500_000

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from protmiss.dataset import Dataset, Floats, Ints
+from protmiss.arrays import Floats, Ints
+from protmiss.dataset import Dataset
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from protmiss import options
-from protmiss.dataset import Dataset, Ints
+from protmiss.arrays import Ints
+from protmiss.dataset import Dataset
 from protmiss.errors import InputError
 
 RULES = ("group", "razor", "drop")

@@ -12,7 +12,8 @@ from typing import Any
 
 from protmiss import options, runtime
 from protmiss._native import inference as native
-from protmiss.dataset import Dataset, Floats, Ints
+from protmiss.arrays import Floats, Ints
+from protmiss.dataset import Dataset
 from protmiss.selection import protein_abundances
 
 _PAIR_BUDGET = 128 * 128

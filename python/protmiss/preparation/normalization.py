@@ -7,25 +7,23 @@ their correction from the rows with the fewest gaps, where samples are compared 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from typing import Any, TypeVar
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from protmiss import options, runtime
-from protmiss.dataset import Bools, Dataset, Floats, as_dataset
+from protmiss.arrays import Bools, Floats
+from protmiss.dataset import Dataset, as_dataset
 from protmiss.errors import InputError, counted, did_you_mean, listing, warn
 from protmiss.preparation.coverage import count_rows, observed
 from protmiss.provenance import Step
-
-T = TypeVar("T")
 
 _METHODS = ("median", "quantile", "none")
 _ENOUGH_ROWS = 200
 _ENOUGH_VALUES = 10
 _COLUMNS_AT_ONCE = 16
-_CELLS_AT_ONCE = 2**18
 
 
 def normalize(
@@ -131,14 +129,9 @@ def _best_covered(counts: Any) -> Bools:
     return counts >= shared[min(max(_ENOUGH_ROWS, len(shared) // 10), len(shared)) - 1]
 
 
-def _by_rows(function: Callable[[slice], T], values: Floats) -> list[T]:
-    step = max(1, _CELLS_AT_ONCE // values.shape[1])
-    return runtime.map_blocks(function, len(values), step, "normalising")
-
-
 def _shifted(values: Floats, shifts: Floats) -> Floats:
     out = np.empty_like(values)
-    _by_rows(lambda rows: np.subtract(values[rows], shifts, out=out[rows]), values)
+    runtime.map_rows(lambda rows: np.subtract(values[rows], shifts, out=out[rows]), values, "normalising")
     return out
 
 
@@ -152,7 +145,7 @@ def _row_levels(values: Floats, shifts: Floats) -> Floats:
         with np.errstate(invalid="ignore"):
             return block.sum(axis=1) / count_rows(~gaps)
 
-    return np.concatenate(_by_rows(levels, values))
+    return np.concatenate(runtime.map_rows(levels, values, "normalising"))
 
 
 def _median_ratios(values: Floats, levels: Floats) -> Floats:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from protmiss import plots, runtime
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 from protmiss.plots.changes import draw_p_values, draw_volcano
 from protmiss.plots.style import SIZE
 from protmiss.report.analysis import Analysis

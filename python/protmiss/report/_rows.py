@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from protmiss.dataset import Floats, Ints
+from protmiss.arrays import Floats, Ints
 from protmiss.inference import STATUSES
 from protmiss.plots.comparisons import NOTES, Comparison
 from protmiss.report.analysis import Level

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from protmiss import runtime
-from protmiss.dataset import Dataset, Floats, Ints
+from protmiss.arrays import Floats, Ints
+from protmiss.dataset import Dataset
 from protmiss.plots.sketches import fullest_rows
 
 _MORE_GAPS = 0.12  # share of the features

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from protmiss.dataset import Dataset, Floats, Ints
+from protmiss.arrays import Floats, Ints
+from protmiss.dataset import Dataset
 from protmiss.diagnosis import Diagnosis
 from protmiss.imputation import Imputation
 from protmiss.plots.comparisons import Comparison, annotated, split

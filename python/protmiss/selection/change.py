@@ -14,7 +14,7 @@ import numpy as np
 
 from protmiss import runtime
 from protmiss._native import selection as native
-from protmiss.dataset import Bools, Floats, Ints
+from protmiss.arrays import Bools, Floats, Ints
 from protmiss.linear import Design, Residuals, critical_t
 from protmiss.selection.curves import Curves
 

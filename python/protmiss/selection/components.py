@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 
 FULL_SAMPLES = 64
 RANK = 16

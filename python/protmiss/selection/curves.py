@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from protmiss.dataset import Floats
+from protmiss.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ import numpy as np
 
 from protmiss import runtime
 from protmiss._native import selection as native
-from protmiss.dataset import Dataset, Floats, Ints
+from protmiss.arrays import Floats, Ints
+from protmiss.dataset import Dataset
 from protmiss.selection import dips, siblings
 from protmiss.selection.components import FULL_SAMPLES
 from protmiss.selection.curves import Curves

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from protmiss.dataset import Floats, Ints
+from protmiss.arrays import Floats, Ints
 from protmiss.selection.curves import Curves
 from protmiss.selection.panels import cut_panels, total_evidence
 from protmiss.selection.survey import Census, Spread

@@ -13,7 +13,7 @@ import numpy as np
 
 from protmiss import runtime
 from protmiss._native import selection as native
-from protmiss.dataset import Floats, Ints
+from protmiss.arrays import Floats, Ints
 from protmiss.linear import indicators
 from protmiss.selection.components import FULL_SAMPLES, RANK, Component, Moments, Target
 from protmiss.selection.curves import Curves

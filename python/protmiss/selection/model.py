@@ -10,7 +10,8 @@ import pandas as pd
 from scipy import special
 
 from protmiss import runtime
-from protmiss.dataset import Dataset, Floats, as_dataset, detached
+from protmiss.arrays import Floats
+from protmiss.dataset import Dataset, as_dataset, detached
 from protmiss.errors import InputError, counted, warn
 from protmiss.selection.curves import Curves
 from protmiss.selection.loss import LEAST_RANDOM_LOSS, fit_curves

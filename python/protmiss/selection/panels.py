@@ -13,7 +13,7 @@ from scipy import special
 
 from protmiss import runtime
 from protmiss._native import selection as native
-from protmiss.dataset import Floats, Ints
+from protmiss.arrays import Floats, Ints
 from protmiss.selection.curves import Curves
 from protmiss.selection.retention import Retention
 from protmiss.selection.survey import Census, members

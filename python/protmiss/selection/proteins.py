@@ -8,7 +8,8 @@ from scipy import special
 
 from protmiss import runtime
 from protmiss._native import selection as native
-from protmiss.dataset import Dataset, Floats, Ints
+from protmiss.arrays import Floats, Ints
+from protmiss.dataset import Dataset
 from protmiss.errors import collect_warnings, warn
 from protmiss.linear import Design, fit_prior, fit_rows
 from protmiss.selection.curves import Curves

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from protmiss.dataset import Floats, Ints
+from protmiss.arrays import Floats, Ints
 from protmiss.linear import indicators
 from protmiss.selection.curves import Curves
 

@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protmiss import runtime
-from protmiss.dataset import Floats, Ints
+from protmiss.arrays import Floats, Ints
 from protmiss.linear import indicators
-from protmiss.selection.survey import block_rows
 
 _STRENGTHS = np.array([0.5, 1, 2, 4, 8, 16, 32, 64, 256])  # bands of signal over noise
 _MOST_TRUST = 1.3
@@ -74,7 +73,8 @@ def sibling_profiles(
 
     order = np.argsort(proteins, kind="stable")
     starts = np.flatnonzero(np.diff(proteins[order], prepend=-1))
-    cuts = np.unique(starts[np.searchsorted(starts, np.arange(0, n, block_rows(values)), "right") - 1])
+    wanted = [rows.start for rows in runtime.row_blocks(n, p)]
+    cuts = np.unique(starts[np.searchsorted(starts, wanted, "right") - 1])
     runtime.map_items(pool, np.split(order, cuts[1:]), "Pooling peptides")
     trust = np.column_stack([_trust(part, sibling_classes(proteins)) for part in sums])
 
@@ -82,7 +82,7 @@ def sibling_profiles(
         between, within = split(profiles[rows])
         profiles[rows] = trust[rows, :1] * between + trust[rows, 1:] * within
 
-    runtime.map_blocks(believe, n, block_rows(values), "Pooling peptides")
+    runtime.map_rows(believe, values, "Pooling peptides")
     return profiles
 
 
@@ -98,7 +98,7 @@ def _first_profiles(values: Floats, mean: Floats, sd: Floats) -> tuple[Floats, N
         filled[gaps[rows]], doubt[rows][gaps[rows]] = mean[own], np.square(np.minimum(sd[own], 1e15))
         filled -= filled.mean(axis=1, keepdims=True)
 
-    runtime.map_blocks(fill, len(values), block_rows(values), "Pooling peptides")
+    runtime.map_rows(fill, values, "Pooling peptides")
     return profiles, doubt
 
 

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from protmiss import runtime
-from protmiss.dataset import Dataset, Floats, Ints
+from protmiss.arrays import Floats, Ints
+from protmiss.dataset import Dataset
 from protmiss.errors import collect_warnings
 from protmiss.linear import fit_prior, indicators
 
@@ -16,7 +17,6 @@ USUAL_VARIANCE = 0.1
 """Stands in for the variance within a condition when no row shows one."""
 
 _LEAST_VARIANCE = 1e-6
-_BLOCK_CELLS = 2**16
 
 
 def members(codes: Ints, items: Ints | None = None) -> list[list[int]]:
@@ -25,10 +25,6 @@ def members(codes: Ints, items: Ints | None = None) -> list[list[int]]:
     ends = (np.flatnonzero(np.diff(codes[order])) + 1).tolist()
     ordered = (order if items is None else items[order]).tolist()
     return [ordered[a:b] for a, b in zip([0, *ends], [*ends, len(ordered)], strict=True)]
-
-
-def block_rows(values: Floats) -> int:
-    return max(1, _BLOCK_CELLS // values.shape[1])
 
 
 def conditions_of(data: Dataset, columns: Ints | slice = slice(None)) -> Ints:
@@ -52,7 +48,7 @@ class Census:
             seen = ~np.isnan(values[rows])
             return np.where(seen, values[rows], 0.0).sum(axis=1), seen @ groups
 
-        parts = runtime.map_blocks(block, len(values), block_rows(values), "Counting gaps")
+        parts = runtime.map_rows(block, values, "Counting gaps")
         sums, counts = (np.concatenate(part) for part in zip(*parts, strict=True))
         total = counts.sum(axis=1)
         return cls(np.divide(sums, total, out=np.full(len(sums), np.nan), where=total > 0), counts)

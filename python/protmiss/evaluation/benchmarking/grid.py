@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from protmiss import options, runtime
-from protmiss.dataset import Bools, Dataset
+from protmiss.arrays import Bools
+from protmiss.dataset import Dataset
 from protmiss.errors import InputError, collect_warnings, listing
 from protmiss.evaluation.benchmarking.scores import Guess
 from protmiss.imputation import Imputer, impute, imputers, register_imputer

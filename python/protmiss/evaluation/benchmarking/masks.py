@@ -16,7 +16,8 @@ import numpy as np
 import pandas as pd
 
 from protmiss import options, runtime
-from protmiss.dataset import Bools, Dataset, Floats, as_dataset
+from protmiss.arrays import Bools, Floats
+from protmiss.dataset import Dataset, as_dataset
 from protmiss.diagnosis import diagnose
 from protmiss.errors import InputError, counted, warn
 from protmiss.selection import fit_loss

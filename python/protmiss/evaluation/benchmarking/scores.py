@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from protmiss.dataset import Bools, Dataset, Floats
+from protmiss.arrays import Bools, Floats
+from protmiss.dataset import Dataset
 from protmiss.errors import InputError
 from protmiss.imputation import Imputation
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from protmiss.dataset import Floats, Ints
+from protmiss.arrays import Floats, Ints
 from protmiss.evaluation.benchmarking.grid import Candidate, Outcome
 from protmiss.evaluation.benchmarking.scores import Truth, summarize
 from protmiss.imputation import imputers

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from protmiss import options, runtime
-from protmiss.dataset import Bools, Dataset, as_dataset
+from protmiss.arrays import Bools
+from protmiss.dataset import Dataset, as_dataset
 from protmiss.errors import InputError, counted, listing, warn
 from protmiss.evaluation.benchmarking import grid, masks
 from protmiss.evaluation.benchmarking.result import Benchmark

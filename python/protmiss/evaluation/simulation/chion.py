@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from protmiss.dataset import Bools, Floats
+from protmiss.arrays import Bools, Floats
 from protmiss.evaluation.simulation.giai_gianetto import Experiment, with_low_rows
 from protmiss.evaluation.simulation.rows import MCAR, Layout, Request, Rows, shares, surviving_rows
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from protmiss import options
-from protmiss.dataset import Bools, Floats
+from protmiss.arrays import Bools, Floats
 from protmiss.errors import warn
 from protmiss.evaluation.simulation.rows import (
     MCAR,

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import expit
 
 from protmiss import options
-from protmiss.dataset import Floats, Ints
+from protmiss.arrays import Floats, Ints
 from protmiss.errors import InputError
 from protmiss.evaluation.simulation.rows import (
     MCAR,

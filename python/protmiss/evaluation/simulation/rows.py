@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from protmiss import limits, options
-from protmiss.dataset import Bools, Floats, Ints
+from protmiss.arrays import Bools, Floats, Ints
 from protmiss.errors import InputError
 
 SEEN, MCAR, MNAR = 0, 1, 2

@@ -13,6 +13,7 @@ pub mod loss;
 pub mod mixture;
 pub mod moments;
 mod normal;
+mod peptide;
 pub mod profile;
 mod propagation;
 pub mod protein;
