@@ -22,6 +22,7 @@ from typing import Any
 import numpy as np
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+_R_START_UP = 10.0
 
 
 class Unavailable(Exception):
@@ -103,11 +104,14 @@ def in_fresh_process(setup: str, code: str) -> tuple[float, float]:
     return float(elapsed), int(kibibytes) * 1024 / 1e6
 
 
-def r_seconds(packages: Iterable[str], code: str, *, setup: str = "", **matrices: Any) -> float | None:
+def r_seconds(
+    packages: Iterable[str], code: str, *, setup: str = "", patience: float | None = None, **matrices: Any
+) -> float | None:
     """Seconds that R takes over `code`, or None if R or one of `packages` is not installed.
 
     Each keyword becomes an R matrix of that name, with NA for NaN. Loading and `setup` are untimed.
     A package that needs its own versions of others is looked for first in ``R_LIBS_<PACKAGE>``.
+    A peer that outlasts `patience` seconds is stopped, and that is its time.
     """
     if shutil.which("Rscript") is None:
         return None
@@ -125,7 +129,13 @@ def r_seconds(packages: Iterable[str], code: str, *, setup: str = "", **matrices
         lines += [setup, ".start <- Sys.time()", code]
         lines.append("writeLines(format(as.numeric(Sys.time() - .start, units = 'secs')), 'elapsed')")
         Path(folder, "peer.R").write_text("\n".join(lines))
-        done = subprocess.run(["Rscript", "peer.R"], cwd=folder, capture_output=True, text=True)
+        try:
+            limit = patience and patience + _R_START_UP
+            done = subprocess.run(
+                ["Rscript", "peer.R"], cwd=folder, capture_output=True, text=True, timeout=limit
+            )
+        except subprocess.TimeoutExpired:
+            return patience
         if done.returncode == 77:
             return None
         if done.returncode:

@@ -14,9 +14,13 @@ def against_missforest(n_features: int, n_samples: int) -> Row:
         if (ranking["status"] != "ok").any():
             raise RuntimeError(f"a method failed, which flatters the time:\n{ranking['status']}")
 
-    peer = r_seconds(["missForest"], "missForest(x, maxiter = 5)", setup="set.seed(1)", x=data.array)
+    ours, code = seconds(rank), "missForest(x, maxiter = 5)"
+    peer = r_seconds(["missForest"], code, setup="set.seed(1)", patience=3 * ours, x=data.array)
     task = f"`benchmark`, 12 methods x 3 repeats, {n_features:,} x {n_samples}"
-    return Row(task, seconds(rank), "one missForest run of at most 5 iterations", peer, at_least=1)
+    against = "one missForest run of at most 5 iterations" + (
+        ", stopped unfinished" if peer == 3 * ours else ""
+    )
+    return Row(task, ours, against, peer, at_least=1)
 
 
 @benchmark

@@ -145,7 +145,8 @@ class _Objective:
             for side, root, shape in zip((-60.0, 60.0), roots, _SHAPE_BOUNDS, strict=True)
         )
         bounds = Bounds((low - origin) / unit, (high - origin) / unit)
-        settings = {"gtol": 0.1, "ftol": 1e-7, "maxiter": 80, "maxfun": 120, "maxcor": 20}
+        # Line searches are short: on data that the model does not suit, they would chase quadrature error.
+        settings = {"gtol": 0.1, "ftol": 1e-7, "maxiter": 80, "maxfun": 120, "maxcor": 20, "maxls": 6}
         best = minimize(
             cost, np.zeros(len(origin)), jac=True, method="L-BFGS-B", bounds=bounds, options=settings
         )
