@@ -1,3 +1,5 @@
+import gzip
+
 import anndata
 import numpy as np
 import pandas as pd
@@ -88,3 +90,17 @@ def test_other_peoples_anndata():
     adata.uns["protmiss"] = {"version": 99}
     with pytest.raises(pm.InputError, match="newer protmiss"):
         from_anndata(adata)
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_file_that_crashes_hdf5_is_refused(data, tmp_path, pack):
+    path = tmp_path / "d.h5ad"
+    to_anndata(data).write_h5ad(path)
+    whole = path.read_bytes()
+    path.write_bytes(pack(whole))
+    assert_array_equal(pm.read(path).array, data.array)
+    string_type = b"encoding-version" + bytes(8) + b"\x19"  # the next byte says what kind of sequence it is
+    assert string_type + b"\x01" in whole
+    path.write_bytes(pack(whole.replace(string_type + b"\x01", string_type + b"\x73")))
+    with pytest.raises(pm.InputError, match="damaged"):
+        pm.read(path)

@@ -6,6 +6,7 @@ A case is replayed by its seed.
 
 import argparse
 import bz2
+import faulthandler
 import gzip
 import io
 import json
@@ -218,6 +219,7 @@ def main():
     parser.add_argument("--seconds", type=float, default=600, help="processor time to spend")
     parser.add_argument("--seed", type=int, default=0, help="the first case")
     arguments = parser.parse_args()
+    faulthandler.enable()  # a crash in a library would otherwise end the run without a word
     faults, seed, accepted = set(), arguments.seed, 0
     with tempfile.TemporaryDirectory() as folder:
         while time.process_time() < arguments.seconds:
