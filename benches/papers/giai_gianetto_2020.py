@@ -35,7 +35,7 @@ def diagnosis(*, repeats: int = 3, rows: int = 10_000) -> Tables:
         error = found.samples["pi_mcar"] - sim.is_mcar.sum() / sim.data.values.isna().sum()
         records.append((*setting, 100 * error.mean(), 100 * error.std(), 100 * roc(found, sim.is_mcar).auc))
     ours = pd.DataFrame(records, columns=[*printed.index.names, "bias", "sd", "auc"])
-    cells = ours.groupby(printed.index.names).mean().join(printed, rsuffix=" printed")
+    cells = ours.groupby(printed.index.names).mean().join(printed.add_suffix(" printed"))
     sizes = cells[["bias", "bias printed"]].abs().add_prefix("absolute ")
     shown = ["bias printed", "bias", "absolute bias printed", "absolute bias", "sd", "auc printed", "auc"]
     yield (

@@ -31,7 +31,7 @@ def data(tmp_path, monkeypatch):
 
 
 def read(path):
-    return pd.read_csv(path, sep="\t", index_col=0, float_precision="round_trip")
+    return pd.read_csv(path, sep="\t", index_col=0, engine="pyarrow")  # whose parser rounds correctly
 
 
 def test_demo_finds_the_planted_changes(tmp_path, monkeypatch, capsys):

@@ -30,7 +30,7 @@ def run(*arguments, **keywords):
 
 
 def read(path):
-    return pd.read_csv(path, sep="\t", index_col=0, float_precision="round_trip")
+    return pd.read_csv(path, sep="\t", index_col=0, engine="pyarrow")  # whose parser rounds correctly
 
 
 def test_the_files_hold_what_the_verbs_give(files):

@@ -17,6 +17,11 @@ from protmiss.errors import InputError, collect_warnings, listing
 from protmiss.evaluation.benchmarking.scores import Guess
 from protmiss.imputation import Imputer, impute, imputers, register_imputer
 
+_NO_ANSWER = (
+    "; either a worker died or the call could not be sent to it. An imputer must pickle to reach another "
+    "process, so define it at the top level of a module"
+)
+
 
 @dataclass(frozen=True)
 class Candidate:
@@ -96,9 +101,9 @@ def candidates(methods: Any, sweep: Any) -> list[Candidate]:
     return list(found.values())
 
 
-def _failed(error: Exception) -> Outcome:
+def _failed(error: Exception, advice: str = "") -> Outcome:
     kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-    return Outcome(None, failure=" ".join(f"{kind}{error}".split()))
+    return Outcome(None, failure=" ".join(f"{kind}{error}{advice}".split()))
 
 
 def attempt(candidate: Candidate, data: Dataset, hidden: Bools, seed: int, threads: int) -> Outcome:
@@ -135,8 +140,8 @@ def outcomes(
         for future in futures:
             try:
                 yield future.result()
-            except Exception as error:  # a worker died, or the call could not be sent to it
-                yield _failed(error)
+            except Exception as error:
+                yield _failed(error, _NO_ANSWER)
     finally:
         for future in futures:
             future.cancel()

@@ -17,6 +17,7 @@ from protmiss.evaluation.judging.protocol import (
     as_tests,
     column,
     folds_of,
+    mean_and_sd,
     one_warning,
     ranked,
     several,
@@ -178,5 +179,4 @@ def stability(
                 ties = runtime.generator(seed, "ties", split)
                 records += [(label, *found) for found in _concordance(test(one), test(other), sizes, ties)]
     table = pd.DataFrame(records, columns=["test", "top", "overlap", "correlation"])
-    groups = table.groupby(["test", "top"], sort=False)
-    return groups.mean().join(groups.std(), rsuffix="_sd").reset_index()
+    return mean_and_sd(table, ["test", "top"])

@@ -13,7 +13,15 @@ import pandas as pd
 from protmiss import options, runtime
 from protmiss.dataset import as_dataset
 from protmiss.errors import InputError, import_extra
-from protmiss.evaluation.judging.protocol import as_tests, folds_of, one_warning, ranked, several, top_sizes
+from protmiss.evaluation.judging.protocol import (
+    as_tests,
+    folds_of,
+    mean_and_sd,
+    one_warning,
+    ranked,
+    several,
+    top_sizes,
+)
 
 _CLASSIFIERS = ("forest", "svm")
 
@@ -101,5 +109,4 @@ def classification_accuracy(
                     correct[label, size, name, repeat] += int((guesses == labels[held]).sum())
     records = [(*key[:3], count / len(labels)) for key, count in correct.items()]
     keys = ["test", "top", "classifier"]
-    groups = pd.DataFrame(records, columns=[*keys, "accuracy"]).groupby(keys, sort=False)
-    return groups.mean().join(groups.std(), rsuffix="_sd").reset_index()
+    return mean_and_sd(pd.DataFrame(records, columns=[*keys, "accuracy"]), keys)

@@ -97,6 +97,12 @@ def folds_of(data: Dataset, count: int, rng: np.random.Generator) -> Ints:
     return dealt[subjects]
 
 
+def mean_and_sd(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Each other column's mean over the lines that share `keys`, and its spread as ``<column>_sd``."""
+    groups = table.groupby(keys, sort=False)
+    return groups.mean().join(groups.std().add_suffix("_sd")).reset_index()
+
+
 @contextmanager
 def one_warning() -> Iterator[None]:
     """A test that runs hundreds of times would repeat its warnings with slightly different counts."""
