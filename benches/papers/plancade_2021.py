@@ -74,7 +74,7 @@ def agreement(*, rows: int = 2500) -> Tables:
 
 
 def hits(*, rows: int = 2500) -> Tables:
-    data, tests = alzheimer(rows), selectors(100_000, fdr="resampling")
+    data, tests = alzheimer(rows), selectors(100_000, fdr="resampling", resamples=1000)
     counts = evaluation.hit_counts(data, tests, fdr=[0.01, 0.05], min_observed=[36, 100])
     yield "CSF, resampling FDR", counts.pivot(index=["min_observed", "fdr"], columns="test", values="hits")
 
