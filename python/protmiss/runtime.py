@@ -120,6 +120,25 @@ def _progress_bar() -> Iterator[Reporter]:
         yield lambda stage, done: bar.update(task, description=stage, completed=min(done, 0.999))
 
 
+class _Stopped(KeyboardInterrupt):
+    """Carries the error of a progress function past the handlers that explain faults in the input."""
+
+
+@contextmanager
+def _carrying_errors(progress: Reporter) -> Iterator[Reporter]:
+    def report(stage: str, done: float) -> None:
+        try:
+            progress(stage, done)
+        except Exception as error:
+            raise _Stopped(error) from None
+
+    try:
+        yield report
+    except _Stopped as stop:
+        error = stop.args[0]
+        raise error from error.__cause__
+
+
 @contextmanager
 def scope(threads: int | None = None, progress: Progress = None) -> Iterator[None]:
     """Run a verb with these settings. What is left as None is inherited from an enclosing scope."""
@@ -130,7 +149,7 @@ def scope(threads: int | None = None, progress: Progress = None) -> Iterator[Non
     state = state or _Scope(_default_threads())
     with ExitStack() as stack:
         if callable(progress):
-            state = replace(state, report=progress)
+            state = replace(state, report=stack.enter_context(_carrying_errors(progress)))
         elif progress is False:
             state = replace(state, report=None)
         elif progress is True:

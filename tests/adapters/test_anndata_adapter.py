@@ -1,6 +1,7 @@
 import gzip
 
 import anndata
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import protmiss as pm
 from engine_tables import CONDITIONS, LOG2, PEPTIDES, RAW, SAMPLES, ZEROS
 from protmiss.adapters import from_anndata, to_anndata
+from protmiss.io import _h5ad
 
 
 @pytest.fixture
@@ -90,6 +92,36 @@ def test_other_peoples_anndata():
     adata.uns["protmiss"] = {"version": 99}
     with pytest.raises(pm.InputError, match="newer protmiss"):
         from_anndata(adata)
+
+
+@pytest.mark.parametrize("compression", [None, "gzip"])
+@pytest.mark.parametrize("form", [np.array, scipy.sparse.csr_matrix, scipy.sparse.csc_matrix])
+def test_a_file_that_is_read_in_slices(form, compression, tmp_path, monkeypatch):
+    monkeypatch.setattr(_h5ad, "_CELLS_AT_ONCE", 1000)
+    values = np.random.default_rng(0).lognormal(16, 1, (70, 300))
+    adata = anndata.AnnData(form(values), layers={"half": form(values / 2)})
+    adata.write_h5ad(tmp_path / "d.h5ad", compression=compression)
+    assert_array_equal(pm.read(tmp_path / "d.h5ad").array, np.log2(values.T))
+    assert_array_equal(pm.read(tmp_path / "d.h5ad", quantity="half").array, np.log2(values.T / 2))
+
+
+@pytest.mark.parametrize("part", ["indptr", "indices"])
+def test_a_sparse_matrix_with_a_damaged_index_is_refused(part, tmp_path):
+    anndata.AnnData(scipy.sparse.csr_matrix(ZEROS.T)).write_h5ad(tmp_path / "d.h5ad")
+    with h5py.File(tmp_path / "d.h5ad", "r+") as file:
+        file["X"][part][1] = 10**9
+    with pytest.raises(pm.InputError, match="damaged"):
+        pm.read(tmp_path / "d.h5ad")
+
+
+def test_a_file_that_hangs_hdf5_is_refused(data, tmp_path):
+    path = tmp_path / "d.h5ad"
+    to_anndata(data).write_h5ad(path)
+    whole = path.read_bytes()
+    first = whole.index(b"GCOL") + 16  # a heap of strings, whose first entry is made one of no length
+    path.write_bytes(whole[:first] + bytes(16) + whole[first + 16 :])
+    with pytest.raises(pm.InputError, match="damaged"):
+        pm.read(path)
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])

@@ -1,5 +1,6 @@
 """Workbooks, Parquet and mzTab, each with the ways that it has of hiding a value."""
 
+import gzip
 import io
 from decimal import Decimal
 
@@ -14,6 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import engine_tables as tables
 import protmiss as pm
 from engine_tables import CONDITIONS, LOG2, PROTEINS, SAMPLES
+from protmiss.io import _workbook, _worksheets
 
 MZTAB = tables.mztab()
 
@@ -47,6 +49,18 @@ def workbook(*rows, notes=()):
         sheet.append(row)
     book.save(packed)
     return packed.getvalue()
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_workbook_large_enough_for_a_child_process(pack, saved, monkeypatch):
+    values = np.random.default_rng(0).integers(1000, 10**9, (12_000, 2))
+    content = workbook(*((f"f{n}", *row) for n, row in enumerate(values.tolist())), notes=["a note"])
+    assert len(content) > _workbook._LARGE_BYTES
+    monkeypatch.setattr(_worksheets, "batches", None)  # this process could not have loaded it
+    for worksheet in (None, "data"):
+        assert_array_equal(pm.read(saved(pack(content)), worksheet=worksheet).array, np.log2(values))
+    with pytest.raises(pm.InputError, match="choose from 'Sheet', 'data'"):
+        pm.read(saved(pack(content)), worksheet="other")
 
 
 @pytest.mark.parametrize("cell", ["=B2*2", "#DIV/0!", "#REF!"])

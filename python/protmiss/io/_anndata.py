@@ -1,9 +1,8 @@
-"""AnnData objects and ``.h5ad`` files, which hold samples in rows."""
+"""AnnData objects, which hold samples in rows."""
 
 from __future__ import annotations
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,10 @@ from protmiss import limits, options, runtime
 from protmiss.arrays import Floats, copied
 from protmiss.dataset import Dataset
 from protmiss.errors import InputError, import_extra, listing, warn
-from protmiss.io._hdf5_trial import survives
 from protmiss.io._matrix import Matrix, to_dataset
 from protmiss.io._rows import distinct
 from protmiss.io._scale import SCALES
 from protmiss.io._sheets import find_roles, load_sheet
-from protmiss.io._source import Source, damaged, foreign_parser
 
 MASK_LAYER = "mask"
 SE_LAYER = "se"
@@ -61,31 +58,6 @@ def from_anndata(
     with runtime.scope():
         sheet = None if design is None else load_sheet(design, None)
         return to_dataset(anndata_matrix(adata, layer), sheet, {}, scale)
-
-
-def load_h5ad(source: Source) -> Any:
-    anndata, h5py = import_extra("anndata", "anndata"), import_extra("h5py", "anndata")
-    with source.seekable() as stream:
-        if not survives(stream):
-            raise damaged(RuntimeError("the HDF5 library fails on it"))
-        with foreign_parser(), h5py.File(stream, "r") as file:
-            return _read_parts(anndata, file)
-
-
-def _read_parts(anndata: Any, file: Any) -> Any:
-    if "obs" not in file or "var" not in file:
-        raise InputError("this HDF5 file is not AnnData; export the table as .h5ad or as text")
-
-    def check(name: str, item: Any) -> None:
-        shape = item.attrs.get("shape", getattr(item, "shape", None) or ())
-        limits.check("cells", int(np.prod(shape, dtype=float)), f"the array {name!r}")
-
-    file.visititems(check)
-    read_element = (anndata.io if hasattr(anndata, "io") else anndata.experimental).read_elem
-    parts = {key: read_element(file[key]) for key in ("X", "obs", "var", "layers", "uns") if key in file}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*names are not unique")
-        return anndata.AnnData(**parts)
 
 
 def anndata_matrix(adata: Any, layer: str | None) -> Matrix:

@@ -10,7 +10,8 @@ from typing import Any
 from protmiss import options, runtime
 from protmiss.dataset import Dataset
 from protmiss.errors import InputError
-from protmiss.io._anndata import anndata_matrix, load_h5ad
+from protmiss.io._anndata import anndata_matrix
+from protmiss.io._h5ad import load_h5ad
 from protmiss.io._layout import engine_layout
 from protmiss.io._long import read_long
 from protmiss.io._matrix import Matrix, to_dataset

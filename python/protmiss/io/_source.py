@@ -85,10 +85,12 @@ def foreign_parser() -> Iterator[None]:
     """Whatever a library raises on a binary file, a Rust panic included, means that it is damaged."""
     try:
         yield
-    except (InputError, KeyboardInterrupt, SystemExit, GeneratorExit, ImportError):
+    except (InputError, ImportError):
         raise
     except BaseException as error:
-        raise damaged(error) from None
+        if isinstance(error, Exception) or type(error).__name__ == "PanicException":
+            raise damaged(error) from None
+        raise  # a request to stop
 
 
 @contextmanager

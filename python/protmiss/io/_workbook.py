@@ -4,20 +4,26 @@ from __future__ import annotations
 
 import csv
 import io
+import json
+import pickle
 import re
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import IO, Any
 from xml.etree import ElementTree
 
 from protmiss import limits, runtime
 from protmiss.errors import InputError, listing, warn
+from protmiss.io import _worksheets
+from protmiss.io._child import in_child
 from protmiss.io._source import Source, foreign_parser
 from protmiss.io._table import Dialect, Table
 from protmiss.io._text import TextTable
+from protmiss.io._worksheets import Rows
 
 _CELLS_FOR_A_CELL = 10
+_LARGE_BYTES = 250_000
 _PLACE = re.compile(rb' r="([A-Z]{1,7})([0-9]{1,10})"[^>/]*>')
 _FORMULA = rb"<f[^<]*(?:</f>)?"
 _WITHOUT_RESULT = re.compile(
@@ -62,8 +68,20 @@ def _survey(stream: IO[bytes]) -> dict[str, str]:
                     tail = block[-200:]
             what = f"a worksheet of {rows:,} x {columns:,}, at {_CELLS_FOR_A_CELL} cells for each,"
             limits.check("cells", rows * columns * _CELLS_FOR_A_CELL, what)
-    stream.seek(0)
     return unread
+
+
+def _batches(stream: IO[bytes], wanted: str | None) -> Iterator[tuple[str, Rows]]:
+    """The parser cannot be interrupted, so a large workbook goes to a process that can."""
+    large = stream.seek(0, io.SEEK_END) > _LARGE_BYTES
+    pickled = in_child(_worksheets, stream, json.dumps(wanted)) if large else None
+    if pickled is None:
+        yield from _worksheets.batches(stream, wanted)
+        return
+    received = io.BytesIO(pickled)
+    while received.tell() < len(pickled):
+        runtime.report("reading", received.tell() / len(pickled))
+        yield pickle.load(received)
 
 
 def _cell(value: Any, decimal: str | None) -> str:
@@ -72,7 +90,7 @@ def _cell(value: Any, decimal: str | None) -> str:
     return str(value).removesuffix(" 00:00:00")
 
 
-def _as_table(rows: list[list[Any]], decimal: str | None) -> TextTable:
+def _as_table(rows: Rows, decimal: str | None) -> TextTable:
     """A decimal mark concerns only the numbers that are stored as text: the others are never in doubt."""
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
@@ -88,16 +106,15 @@ def _as_table(rows: list[list[Any]], decimal: str | None) -> TextTable:
 
 def open_workbook(source: Source, dialect: Dialect, suits: Callable[[Table], bool] | None) -> TextTable:
     """The worksheet that was named, or else the largest of those that hold a suitable table."""
-    from python_calamine import CalamineWorkbook, SheetTypeEnum
-
+    grids: dict[str, Rows] = {}
     with source.seekable() as stream, foreign_parser():
         unread = _survey(stream)
-        book = CalamineWorkbook.from_filelike(stream)
-        names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-        if dialect.worksheet is not None and dialect.worksheet not in names:
-            raise InputError(f"there is no worksheet {dialect.worksheet!r}; choose from {listing(names, 20)}")
-        chosen = names if dialect.worksheet is None else [dialect.worksheet]
-        grids = {name: book.get_sheet_by_name(name).to_python() for name in chosen}
+        for name, rows in _batches(stream, dialect.worksheet):
+            grids.setdefault(name, []).extend(rows)
+    if dialect.worksheet is not None:
+        if dialect.worksheet not in grids:
+            raise InputError(f"there is no worksheet {dialect.worksheet!r}; choose from {listing(grids, 20)}")
+        grids = {dialect.worksheet: grids[dialect.worksheet]}
     tables = {}
     for name in sorted(grids, key=lambda name: -sum(map(len, grids[name]))):
         with suppress(InputError):
