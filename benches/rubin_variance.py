@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
 
 import pandas as pd
 
@@ -12,7 +13,7 @@ IMPUTERS = ("mle", "norm", "knn", "mi")
 DRAWS = 20
 
 
-def scores():
+def scores() -> Iterator[dict[str, object]]:
     sys.dont_write_bytecode = True
     sys.path.insert(0, str(shared("scoreboard")))
     import cases

@@ -1,5 +1,6 @@
 """The combined test against a vectorised NumPy version, and the moderated t against limma."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from harness import Row, benchmark, in_fresh_process, main, r_seconds, seconds
 PERMUTATIONS, RESAMPLES = 100_000, 100
 
 
-def sparse_table(features=8000, sizes=(49, 50)):
+def sparse_table(features: int = 8000, sizes: tuple[int, int] = (49, 50)) -> pm.Dataset:
     """Like Plancade's ProteoCardis after filtering: from 20 observed values to all, mostly few."""
     rng = np.random.default_rng(0)
     samples = sum(sizes)
@@ -23,7 +24,7 @@ def sparse_table(features=8000, sizes=(49, 50)):
     return pm.Dataset(values, design=["A"] * sizes[0] + ["B"] * sizes[1])
 
 
-def numpy_combined(values, first):
+def numpy_combined(values: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The combined test and Reiner's q-values, with every shortcut that arrays allow.
 
     One set of labellings serves all counts of gaps, class sums are batched matrix products, Fisher's
@@ -38,7 +39,7 @@ def numpy_combined(values, first):
     labellings = rng.permuted(np.tile(first.astype(float), (PERMUTATIONS + RESAMPLES, 1)), axis=1)
     judged = np.vstack([first, labellings[PERMUTATIONS:]])
 
-    def statistic(sums, observed, log_fisher):
+    def statistic(sums: np.ndarray, observed: int, log_fisher: np.ndarray) -> np.ndarray:
         count = sums[..., 0].astype(np.intp)
         other = observed - count
         enough = np.minimum(count, other) >= 2
@@ -64,13 +65,13 @@ def numpy_combined(values, first):
     return p[:, 0], stats.false_discovery_control(ranks)
 
 
-def our_combined(data):
+def our_combined(data: pm.Dataset) -> pd.DataFrame:
     options = {"permutations": PERMUTATIONS, "fdr": "resampling", "resamples": RESAMPLES}
     return pm.compare(data, ("B", "A"), method="combined", **options)
 
 
 @benchmark
-def combined():
+def combined() -> Iterator[Row]:
     data = sparse_table()
     first = (data.design["condition"] == "B").to_numpy()
     table, (p_value, q_value) = our_combined(data), numpy_combined(data.array, first)
@@ -92,7 +93,7 @@ def combined():
 
 
 @benchmark
-def moderated_t():
+def moderated_t() -> Iterator[Row]:
     rng = np.random.default_rng(0)
     values = rng.normal(24, 2, (30_000, 1)) + rng.normal(0, 0.3, (30_000, 20)) * rng.gamma(
         8, 1 / 8, (30_000, 1)
@@ -113,7 +114,7 @@ def moderated_t():
 
 
 @benchmark
-def maxlfq():
+def maxlfq() -> Iterator[Row]:
     rng = np.random.default_rng(0)
     values = rng.normal(24, 2, (2000, 1)) + rng.normal(0, 0.5, (2000, 1500))
     values[rng.random(values.shape) < special.expit(22.5 - values)] = np.nan

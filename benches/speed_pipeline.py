@@ -4,6 +4,7 @@ import pickle
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +14,11 @@ import protmiss as pm
 from harness import Row, benchmark, in_fresh_process, main, seconds
 
 
-def cohort(rows, samples):
+def cohort(rows: int, samples: int) -> pm.Dataset:
     return pm.simulate(method="realistic", n_features=rows, n_subjects=samples // 2).data
 
 
-def pipeline_cost(rows, samples):
+def pipeline_cost(rows: int, samples: int) -> tuple[float, float]:
     """Seconds and peak MB of the default verbs, from a table in memory."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "data.pickle")
@@ -34,7 +35,7 @@ def pipeline_cost(rows, samples):
 
 
 @benchmark
-def pipeline_scaling():
+def pipeline_scaling() -> Iterator[Row]:
     small, tall, wide = pipeline_cost(10_000, 100), pipeline_cost(100_000, 100), pipeline_cost(10_000, 1000)
     yield Row("Default verbs, 100,000 x 100", tall[0], "10,000 x 100", small[0], at_most=13)
     yield Row("Their peak memory", tall[1], "10,000 x 100", small[1], at_most=11, unit="MB")
@@ -59,7 +60,7 @@ _Runner.load, _Runner.write = timed(_Runner.load), timed(_Runner.write)
 """
 
 
-def whole_run(rows, samples):
+def whole_run(rows: int, samples: int) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         data, table = cohort(rows, samples), str(Path(folder, "table.tsv"))
         intensities = data.frame(np.exp2(data.array).round(1))
@@ -79,18 +80,18 @@ def whole_run(rows, samples):
 
 
 @benchmark
-def run_many_features():
+def run_many_features() -> Iterator[Row]:
     yield from whole_run(100_000, 100)
 
 
 @benchmark
-def run_many_samples():
+def run_many_samples() -> Iterator[Row]:
     yield from whole_run(60_000, 1500)
 
 
 @benchmark
-def start_up():
-    def python(*arguments):
+def start_up() -> Iterator[Row]:
+    def python(*arguments: str) -> float:
         return seconds(
             lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True), 5
         )

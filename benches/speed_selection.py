@@ -1,6 +1,7 @@
 """The selection model against limpa and proDA."""
 
 import sys
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -8,12 +9,12 @@ import protmiss as pm
 from harness import Row, benchmark, main, r_seconds, seconds, shared
 
 
-def afresh(verb, data, *args, **options):
+def afresh(verb: Callable[..., object], data: pm.Dataset, *args: object, **options: object) -> float:
     """Seconds for a verb on a new Dataset each time, so that no fit is remembered."""
     return seconds(lambda: verb(data.derive(), *args, **options))
 
 
-def ionstar():
+def ionstar() -> tuple[pm.Dataset, dict[str, np.ndarray]]:
     """The table, and the same as R matrices."""
     folder = shared("data", "truth", "ionstar_ecoli_human")
     data = pm.normalize(pm.read(folder / "matrix.tsv.gz", design=folder / "design.tsv"))
@@ -27,7 +28,7 @@ _NAMES = "rownames(y) <- seq_len(nrow(y))"
 
 
 @benchmark
-def limpa_impute():
+def limpa_impute() -> Iterator[Row]:
     data, inputs = ionstar()
     ours = afresh(pm.impute, data)
     peer = r_seconds(["limpa"], "dpcImpute(y, dpc = dpcCN(y), verbose = FALSE)", setup=_NAMES, **inputs)
@@ -35,7 +36,7 @@ def limpa_impute():
 
 
 @benchmark
-def limpa_proteins():
+def limpa_proteins() -> Iterator[Row]:
     data, inputs = ionstar()
     first, *others = data.conditions
     ours = afresh(pm.compare, data, [(other, first) for other in others], level="protein")
@@ -48,7 +49,7 @@ def limpa_proteins():
 
 
 @benchmark
-def proda():
+def proda() -> Iterator[Row]:
     folder = shared("scoreboard")
     sys.path.insert(0, str(folder))
     import cases
