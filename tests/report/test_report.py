@@ -47,6 +47,19 @@ def test_findings_agree_with_the_results(page, data):
     assert "<li>mind &lt;this&gt;</li>" in text
 
 
+def test_gaps_are_not_put_down_to_faintness_without_evidence(page):
+    rng = np.random.default_rng(0)
+    values = rng.normal(25, 2, (12, 1)) + rng.normal(0, 0.3, (12, 6))
+    values[values < np.sort(values, axis=None)[4]] = np.nan
+    data = pm.Dataset(values)
+    found = quietly(pm.diagnose, data)
+    assert not found.model.informative
+    assert found.samples["pi_mcar"].mean() < 0.5
+    text = page(data, diagnosis=found)
+    assert "to tell why they are missing" in text
+    assert "too low to detect" not in text.partition("<figure")[0]
+
+
 def test_the_table_holds_every_row(page, data):
     results = pm.compare(data, method="moderated_t")
     packed = table_in(page(data, results=results))

@@ -16,6 +16,9 @@ from protmiss.imputation import Imputation
 from protmiss.plots.comparisons import Comparison, annotated, split
 from protmiss.plots.sketches import gap_counts
 from protmiss.report import _samples
+from protmiss.selection import LossModel
+
+MOSTLY = 2 / 3
 
 
 @dataclass(frozen=True)
@@ -56,9 +59,21 @@ class Analysis:
         """Each sample's share of gaps."""
         return self.gaps[1] / self.data.shape[0]
 
-    @cached_property
+    @property
     def random_share(self) -> float | None:
-        """The share of all gaps that the diagnosis calls random."""
+        """The share of all gaps that the diagnosis calls random; None if the data cannot tell."""
+        return None if self.cause_is_unclear else self._estimated_share
+
+    @property
+    def cause_is_unclear(self) -> bool:
+        """Whether many gaps are put down to faintness although none is shown to follow intensity."""
+        model, share = self.diagnosis and self.diagnosis.model, self._estimated_share
+        return (
+            isinstance(model, LossModel) and not model.informative and share is not None and share <= MOSTLY
+        )
+
+    @cached_property
+    def _estimated_share(self) -> float | None:
         if self.diagnosis is None:
             return None
         known = self.diagnosis.samples.dropna(subset="pi_mcar")

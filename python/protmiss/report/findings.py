@@ -10,11 +10,10 @@ import numpy as np
 
 from protmiss.errors import counted
 from protmiss.plots.comparisons import Comparison
-from protmiss.report.analysis import Analysis, Level
+from protmiss.report.analysis import MOSTLY, Analysis, Level
 
 _MOST_POINTS = 6
 _MOST_NAMED = 5
-_MOSTLY = 2 / 3
 _FEWEST_TO_JUDGE = 20
 _TINY_CHANGE = np.log2(1.1)
 _SUBJECTS = {"paired": "Samples were paired by subject.", "random": "Subject was a random effect."}
@@ -82,15 +81,17 @@ def _gaps(analysis: Analysis) -> Finding:
     if percent(missing.min()) != percent(missing.max()):
         text += f", from {percent(missing.min())} to {percent(missing.max())} in a sample"
     text += "."
-    if random is not None:
+    if analysis.cause_is_unclear:
+        text += " The gaps are too few, or too loosely linked with intensity, to tell why they are missing."
+    elif random is not None:
         if random < 0.01:
             text += " Nearly all gaps are values too low to detect."
         elif random > 0.99:
             text += " Nearly all gaps were lost at random, whatever their intensity."
-        elif random < 1 - _MOSTLY:
+        elif random < 1 - MOSTLY:
             text += f" Most gaps, about {1 - random:.0%}, are values too low to detect"
             text += f"; about {random:.0%} were lost at random."
-        elif random > _MOSTLY:
+        elif random > MOSTLY:
             text += f" Most gaps, about {random:.0%}, were lost at random, whatever their intensity."
         else:
             text += f" About {1 - random:.0%} of the gaps are values too low to detect"
