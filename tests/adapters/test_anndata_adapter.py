@@ -81,6 +81,15 @@ def test_annotations_with_any_name_can_be_stored(tmp_path):
     assert pm.read(tmp_path / "d.h5ad").features.shape == (6, 3)
 
 
+def test_annotations_with_arrow_types_can_be_stored(tmp_path):
+    notes = pd.DataFrame({"score": [0.5, None] * 3, "charge": [2, None] * 3, "unique": [True, None] * 3})
+    notes = notes.set_axis(PEPTIDES).convert_dtypes(dtype_backend="pyarrow")
+    to_anndata(pm.Dataset(LOG2, features=notes)).write_h5ad(tmp_path / "d.h5ad")
+    stored = anndata.read_h5ad(tmp_path / "d.h5ad").var
+    assert stored.iloc[0].tolist() == [0.5, 2, True]
+    assert stored.iloc[1].isna().all()
+
+
 def test_other_peoples_anndata():
     obs = pd.DataFrame({"Group": pd.Categorical(CONDITIONS)}, SAMPLES)
     adata = anndata.AnnData(scipy.sparse.csr_matrix(ZEROS.T), obs=obs, layers={"half": RAW.T / 2})

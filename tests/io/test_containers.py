@@ -103,6 +103,16 @@ def test_parquet_text_has_one_decimal_mark(saved):
     assert_allclose(2**data.array, [[1024.5, 2048], [128, 4096]])
 
 
+def test_parquet_ids_that_pandas_stored_as_a_range(tmp_path):
+    ids = pd.RangeIndex(101, 119, 3, name="id")
+    pd.DataFrame(2**LOG2, ids, SAMPLES).to_parquet(tmp_path / "table", row_group_size=4)
+    data = pm.read(tmp_path / "table")
+    assert list(data.index) == list(map(str, ids))
+    assert_allclose(data.array, LOG2)
+    pd.DataFrame({"condition": CONDITIONS}, pd.RangeIndex(1, 5, name="sample")).to_parquet(tmp_path / "sheet")
+    assert list(pm.io.read_design(tmp_path / "sheet").index) == list("1234")
+
+
 def test_parquet_wider_than_one_batch_of_columns(saved):
     values = np.random.default_rng(0).lognormal(16, 1, (30, 230))
     columns = {"id": [f"f{i}" for i in range(30)]} | {f"s{j}": values[:, j] for j in range(230)}

@@ -67,6 +67,8 @@ def _storable(frame: pd.DataFrame) -> pd.DataFrame:
         while name in columns:
             name += "_"
         if column.dtype.kind in "fiub":
+            if isinstance(column.dtype, pd.ArrowDtype):
+                column = column.astype({"f": "float64", "b": "boolean"}.get(column.dtype.kind, "Int64"))
             columns[name] = column.array
         else:
             codes, levels = pd.factorize(column.astype(object).map(str, na_action="ignore"))

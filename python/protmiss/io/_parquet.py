@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -34,6 +35,21 @@ def _is_number(kind: pa.DataType) -> bool:
     return pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind)
 
 
+class _Range(NamedTuple):
+    name: str
+    ids: range
+
+
+def _named_range(stored: list[Any], names: list[str], rows: int) -> _Range | None:
+    """pandas stores an index of evenly spaced integers as three numbers, and no column."""
+    for entry in stored:
+        if isinstance(entry, dict) and entry.get("name") is not None and str(entry["name"]) not in names:
+            ids = range(entry["start"], entry["stop"], entry["step"])
+            if len(ids) == rows:
+                return _Range(str(entry["name"]), ids)
+    return None
+
+
 class ParquetTable(Table):
     def __init__(self, source: Source, dialect: Dialect) -> None:
         self._source, self._decimal = source, dialect.decimal
@@ -49,14 +65,18 @@ class ParquetTable(Table):
             stored = (schema.pandas_metadata or {}).get("index_columns", [])
             index = [name for name in stored if name in names]
             order = sorted(range(len(names)), key=lambda j: names[j] not in index)
+            self._numeric = [_is_number(schema.field(j).type) for j in order]
             self._names = [names[j] for j in order]
+            self._range = _named_range(stored, names, file.metadata.num_rows)
+            if self._range:
+                self._names.insert(0, self._range.name)
+                self._numeric.insert(0, True)
             self.header = ["" if name.startswith("__index_level_") else name.strip() for name in self._names]
             if repeated := [name for name, count in Counter(names).items() if count > 1]:
                 raise InputError(f"column names are repeated ({listing(repeated)}); give each its own name")
-            self._numeric = [_is_number(schema.field(j).type) for j in order]
             rows = min(HEAD_ROWS, max(_FEWEST_IN_HEAD, _CELLS_IN_HEAD // max(len(names), 1)))
             self.head = []
-            for batch in self._batches(file, range(len(names)), rows):
+            for batch in self._batches(file, range(len(self._names)), rows):
                 self.head += map(
                     list, zip(*(_text(cells).to_pylist() for cells in batch.values()), strict=True)
                 )
@@ -67,7 +87,9 @@ class ParquetTable(Table):
         self, file: pq.ParquetFile, columns: Sequence[int], rows: int
     ) -> Iterator[dict[int, pa.Array]]:
         """A wide table is decoded a few columns at a time, so that Ctrl-C can land."""
-        parts = [columns[k : k + _COLUMNS_AT_ONCE] for k in range(0, len(columns), _COLUMNS_AT_ONCE)]
+        stored = [j for j in columns if j or not self._range]
+        parts = [stored[k : k + _COLUMNS_AT_ONCE] for k in range(0, len(stored), _COLUMNS_AT_ONCE)] or [[]]
+        done = 0
         for group in range(file.num_row_groups):
             readers = [
                 file.iter_batches(rows, [group], [self._names[j] for j in part], use_threads=False)
@@ -75,7 +97,11 @@ class ParquetTable(Table):
             ]
             for batches in zip(*readers, strict=True):
                 pairs = zip(parts, batches, strict=True)
-                yield {j: batch.column(self._names[j]) for part, batch in pairs for j in part}
+                found = {j: batch.column(self._names[j]) for part, batch in pairs for j in part}
+                if self._range:
+                    found[0] = pa.array(self._range.ids[done : done + batches[0].num_rows], pa.int64())
+                    done += batches[0].num_rows
+                yield {j: found[j] for j in columns}
 
     def rows(self) -> list[list[str]]:
         """Every row as text. For small tables."""
