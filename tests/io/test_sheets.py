@@ -172,3 +172,44 @@ def test_read_design_alone(saved):
 def test_guess_design(names, conditions):
     guess = guess_design(names.split())
     assert (list(guess.index), list(guess["condition"])) == (names.split(), conditions.split())
+
+
+NUMBERS, INJECTED = ["1", "2", "3", "4"], [3, 1, 4, 2]
+
+
+def test_the_order_of_injection_is_not_taken_for_numbered_samples(read):
+    assert list(read(sheet(NUMBERS, run=INJECTED), NUMBERS).design["condition"]) == CONDITIONS
+    for content in (
+        sheet(["1", "2", "33", "4"], run=INJECTED),
+        sheet(NUMBERS, run=INJECTED).replace("sample", "Experiment"),
+    ):
+        with pytest.raises(pm.InputError, match="both name samples of the table"):
+            read(content, NUMBERS)
+    with pytest.warns(pm.ProtmissWarning, match="matched by the numbers in the sheet's column 'run'"):
+        data = read(sheet(["S1", "S2", "S3", "S4"], run=INJECTED), NUMBERS)
+    assert list(data.design["condition"]) == ["ctl", "trt", "ctl", "trt"]
+
+
+def numbered_sheets():
+    plain = pd.DataFrame({"Sample": [1, 2, 3, 4], "condition": CONDITIONS, "patient": list("abcd")})
+    longer = pd.concat([plain.iloc[:1].assign(Sample=9), plain[::-1]], ignore_index=True)
+    by_range = plain.drop(columns="Sample").set_axis(pd.RangeIndex(1, 5))
+    return [
+        dict(zip(range(1, 5), CONDITIONS, strict=True)),
+        by_range,
+        by_range["condition"],
+        by_range.rename_axis("Raw"),
+        plain.set_index("Sample"),
+        plain.set_index("Sample", drop=False),
+        plain.set_index("patient"),
+        longer[longer["Sample"] != 9],  # the row numbers left over are 1 to 4 as well
+        longer[longer["Sample"] != 9].rename(columns={"Sample": "Run"}),
+        longer[longer["Sample"] != 9].astype(str).rename(columns={"Sample": "tube"}),
+    ]
+
+
+@pytest.mark.parametrize("design", numbered_sheets())
+def test_an_index_of_numbers_names_the_samples_only_if_no_column_does(design, read):
+    found = read(design, NUMBERS).design
+    assert list(found["condition"]) == CONDITIONS
+    assert "subject" in found or not isinstance(design, pd.DataFrame)

@@ -119,6 +119,33 @@ def test_a_stored_record_of_version_1_still_runs(tmp_path, monkeypatch):
         pm.run(config=folder / "run.json")
 
 
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Batch": list("xyxyxyxy")},
+        {"patient": list("abcdabcd")},
+        {"Biological replicate": [1, 1, 2, 2, 1, 2, 3, 3]},
+    ],
+)
+def test_a_design_in_memory_means_the_same_with_a_file_and_with_a_table(files, columns):
+    data = pm.read(files[0], design=files[1])
+    design = pd.DataFrame({"Group": data.design["condition"], **columns})
+    from_file, in_memory = (run(source, design=design).results for source in (files[0], data))
+    assert np.allclose(from_file["p_value"], in_memory["p_value"], equal_nan=True)
+    assert not np.allclose(
+        run(files[0], design=design[["Group"]]).results["p_value"][:50],
+        in_memory["p_value"][:50],
+        equal_nan=True,
+    )
+
+
+def test_samples_named_on_two_levels_are_written(files):
+    values = simulated().data.values
+    values.columns = pd.MultiIndex.from_product([["A", "B"], range(4)], names=["condition", "replicate"])
+    run(values, design=list("AAAABBBB"), out=files[2])
+    assert list(read(files[2] / "diagnosis.tsv").index) == list(read(files[2] / "imputed.tsv").columns)
+
+
 def test_what_came_from_memory_must_be_given_again(files):
     out, data = files[2], simulated().data
     first = run(data, out=out)

@@ -13,9 +13,10 @@ from protmiss.arrays import Floats, copied
 from protmiss.dataset import Dataset
 from protmiss.errors import InputError, import_extra, listing, warn
 from protmiss.io._matrix import Matrix, to_dataset
+from protmiss.io._roles import with_roles
 from protmiss.io._rows import distinct
 from protmiss.io._scale import SCALES
-from protmiss.io._sheets import find_roles, load_sheet
+from protmiss.io._sheets import load_sheet
 
 MASK_LAYER = "mask"
 SE_LAYER = "se"
@@ -87,8 +88,7 @@ def anndata_matrix(adata: Any, layer: str | None) -> Matrix:
             )
     features = _plain(adata.var).set_axis(distinct(list(map(str, adata.var_names))))
     design = _plain(adata.obs).drop(columns="sample", errors="ignore")
-    roles = {} if stamp else find_roles(map(str, design))
-    design = design.rename(columns={name: role for role, name in roles.items()})
+    design = design if stamp else with_roles(design)
     samples = [[str(name)] for name in adata.obs_names]
     matrix = Matrix(array, features, samples, design if "condition" in design else None, len(array))
     if stamp and layer is None:

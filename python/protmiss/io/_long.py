@@ -20,9 +20,9 @@ from protmiss.io._engines import PLAIN
 from protmiss.io._layout import Layout
 from protmiss.io._matching import short_names
 from protmiss.io._matrix import Matrix
+from protmiss.io._roles import check_pairing
 from protmiss.io._scale import LARGEST_LOG
 from protmiss.io._screen import Screen, nothing_left
-from protmiss.io._sheets import check_pairing
 from protmiss.io._table import Table
 
 _DESIGN = ("condition", "subject", "batch")

@@ -6,7 +6,7 @@ import os
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,33 +17,14 @@ from protmiss.io import _sniff
 from protmiss.io._matching import is_run_file, match, mismatch
 from protmiss.io._numbers import GAPS, find_decimal, rough, trim
 from protmiss.io._open import open_table
+from protmiss.io._roles import NAMES, ROLES, check_pairing, find_roles, nested_subjects
 from protmiss.io._source import Source, about, locate
 from protmiss.io._staging import PathLike
 from protmiss.io._table import Dialect, Table, plain_name
 
 _Columns = dict[str, list[str]]
 
-_NAMES_TEXT = """
-    sample samples samplename sampleid run rawfile filename file label name rfilename runlabel
-    runname reference spectrumfile experiment column channel id
-"""
-_NAMES = tuple(_NAMES_TEXT.split())
 _FILES = ("file", "rawfile", "filename", "run", "commentdatafile")
-_ROLES = {
-    "condition": (
-        "condition",
-        "conditions",
-        "rcondition",
-        "group",
-        "groups",
-        "samplegroup",
-        "treatment",
-        "class",
-    ),
-    "subject": ("subject", "subjectid", "bioreplicate", "patient", "patientid", "donor", "individual"),
-    "batch": ("batch",),
-}
-_NESTED_SUBJECT = ("biologicalreplicate", "biorep")
 _SDRF_NAMES = ("commentdatafile", "assayname", "sourcename")
 _UNKNOWN = GAPS | {"not available", "not applicable"}
 _MANIFEST_TYPES = re.compile(r"DDA\+?|(GPF-)?DIA(-Quant|-Lib)?")
@@ -71,9 +52,35 @@ class Sheet:
         tried = ((names, match(names, aliases)) for names in self.keys.values())
         return max(tried, key=lambda pair: len(pair[1]))
 
+    def _sure_match(self, aliases: list[list[str]]) -> tuple[list[str], dict[str, int]]:
+        """`best_match`, unless another column has as good a claim and means other samples.
+
+        With numbered samples, any column of numbers fits, such as the order of injection.
+        """
+        fits = {key: match(names, aliases) for key, names in self.keys.items()}
+        best = max(fits, key=lambda key: len(fits[key]))
+        names, found = self.keys[best], fits[best]
+        likelier = list(fits)[: list(fits).index(best)]
+        tied = [key for key in fits if len(fits[key]) == len(found)]
+        for key in likelier if plain_name(best) == "sample" else likelier + tied:
+            for name, other in zip(names, self.keys[key], strict=True):
+                if name in found and fits[key].get(other, found[name]) != found[name]:
+                    raise InputError(
+                        f"the sample sheet's columns {key!r} and {best!r} both name samples of the table, "
+                        f"but one row is {other!r} in the first and {name!r} in the second; put the table's "
+                        "names in a column 'sample', and check them for slips"
+                    )
+        if likelier and found and all(name.isdecimal() for name in found):
+            warn(
+                f"the table's samples were matched by the numbers in the sheet's column {best!r}, as column "
+                f"{likelier[0]!r} does not fit them; if those numbers mean something else, such as the order "
+                "of injection, put the table's names in a column 'sample'"
+            )
+        return names, found
+
     def apply(self, aliases: list[list[str]]) -> tuple[list[int], pd.DataFrame]:
         """The samples that are listed, in the table's order, and their rows under the sheet's names."""
-        names, found = self.best_match(aliases)
+        names, found = self._sure_match(aliases)
         if "" in names:
             raise InputError(f"row {names.index('') + 1} of the sample sheet names no sample; fill it in")
         leftover = [aliases[j][0] for j in sorted(set(range(len(aliases))).difference(found.values()))]
@@ -100,7 +107,7 @@ class Sheet:
                 plain_name(key) in _FILES and len(set(cells)) == len(cells)
                 for key, cells in self.keys.items()
             )
-            roles = design[design.columns.intersection(list(_ROLES))]
+            roles = design[design.columns.intersection(list(ROLES))]
             if not files or (roles.groupby(level=0).nunique() > 1).any(axis=None):
                 twice = listing(design.index[repeated].unique())
                 raise InputError(
@@ -143,23 +150,38 @@ def load_sheet(design: Any, encoding: str | None) -> Sheet:
         with about(design):
             return _interpret(_file_columns(locate(design), Dialect(encoding=encoding)))
     if isinstance(design, Mapping | pd.Series):
-        design = pd.Series(design).to_frame("condition")
+        conditions = pd.Series(design)
+        design = pd.DataFrame({"sample": conditions.index.map(str), "condition": conditions.to_numpy()})
     if not isinstance(design, pd.DataFrame):
         raise InputError(
             "design must be a sample sheet's path, a DataFrame, or a mapping of sample to condition"
         )
-    if not isinstance(design.index, pd.RangeIndex):
+    if (title := _index_title(design)) is not None:
         names = design.index.map(str)
         design = design.reset_index(drop=True)
-        design.insert(0, "" if "sample" in design else "sample", names, allow_duplicates=True)
+        design.insert(0, title, names, allow_duplicates=True)
     cells = design.astype(object).where(design.notna(), "").to_numpy().tolist()
     return _interpret(
         _by_column(list(map(str, design.columns)), [[trim(str(c)) for c in row] for row in cells])
     )
 
 
+def _index_title(design: pd.DataFrame) -> str | None:
+    """The header under which the index joins the columns; None if it only numbers the rows."""
+    index, headers = design.index, list(map(str, design.columns))
+    titles = set(map(plain_name, headers))
+    numbers, named = index.dtype.kind in "iu", not titles.isdisjoint(NAMES)
+    if index.name is None and numbers and headers:
+        names_first = design.dtypes.iloc[0].kind == "O" and not find_roles(headers[:1])
+        if named or names_first or index.equals(pd.RangeIndex(len(index))):
+            return None
+    if index.name is not None and named and (numbers or find_roles([str(index.name)])):
+        return str(index.name)
+    return "" if "sample" in titles else "sample"
+
+
 def _has_conditions(table: Table) -> bool:
-    return table.find("|".join((*_ROLES["condition"], "source name"))) is not None
+    return table.find("|".join((*ROLES["condition"], "source name"))) is not None
 
 
 def _file_columns(source: Source, dialect: Dialect) -> _Columns:
@@ -180,7 +202,7 @@ def _by_column(header: list[str], rows: list[list[str]]) -> _Columns:
     for j, name in enumerate(header):
         cells = [unicodedata.normalize("NFC", row[j]) for row in rows]
         role = plain_name(name)
-        if any(cells) and role in (*_NAMES, *_ROLES) and roles.setdefault(role, cells) != cells:
+        if any(cells) and role in (*NAMES, *ROLES) and roles.setdefault(role, cells) != cells:
             raise InputError(f"the sample sheet has two columns named {name!r}; keep one")
         if name in columns and role.startswith("factorvalue"):
             name += f" {j}"
@@ -191,13 +213,6 @@ def _by_column(header: list[str], rows: list[list[str]]) -> _Columns:
     return columns
 
 
-def find_roles(headers: Iterable[str]) -> dict[str, str]:
-    """Which header holds the condition, the subject and the batch."""
-    titles = {plain_name(name): name for name in reversed(list(headers))}
-    found = {role: [titles[name] for name in names if name in titles] for role, names in _ROLES.items()}
-    return {role: names[0] for role, names in found.items() if names}
-
-
 def _interpret(columns: _Columns) -> Sheet:
     titles = {plain_name(name): name for name in reversed(columns)}
     if "sourcename" in titles and any(name.startswith(("factorvalue", "characteristics")) for name in titles):
@@ -205,13 +220,13 @@ def _interpret(columns: _Columns) -> Sheet:
     roles = find_roles(columns)
     first = next(iter(columns))
     if "condition" not in roles:
-        if len(columns) != 2 or plain_name(first) not in ("", *_NAMES) or roles:
+        if len(columns) != 2 or plain_name(first) not in ("", *NAMES) or roles:
             raise InputError(
                 f"the sample sheet has no 'condition' column (its header is {listing(columns, 8)}); "
                 "give it the columns 'sample' and 'condition'"
             )
         roles["condition"] = list(columns)[1]
-    keys = [titles[name] for name in _NAMES if name in titles and titles[name] not in roles.values()]
+    keys = [titles[name] for name in NAMES if name in titles and titles[name] not in roles.values()]
     if first not in roles.values() and first not in keys and (not keys or not first):
         keys.append(first)
     if not keys:
@@ -219,11 +234,8 @@ def _interpret(columns: _Columns) -> Sheet:
             f"the sample sheet has no 'sample' column (its header is {listing(columns, 8)}); add one"
         )
     design: dict[str, Any] = {role: columns[name] for role, name in roles.items()}
-    nested = [columns[titles[name]] for name in _NESTED_SUBJECT if name in titles]
-    if nested and "subject" not in design:
-        subjects = [f"{a}_{b}" for a, b in zip(design["condition"], nested[0], strict=True)]
-        if len(set(subjects)) < len(subjects) and all(nested[0]):
-            design["subject"] = subjects
+    if "subject" not in design and (subjects := nested_subjects(columns, design["condition"])):
+        design["subject"] = subjects
     for name, cells in columns.items():
         if name and name not in roles.values() and name != keys[0]:
             design.setdefault("sample_name" if name == "sample" else name, _covariate(name, cells))
@@ -279,7 +291,7 @@ def _covariate(name: str, cells: list[str]) -> pd.Series:
 
 
 def _frame(design: dict[str, Any], samples: list[str]) -> pd.DataFrame:
-    for role in _ROLES:
+    for role in ROLES:
         if role in design:
             if blank := [name for name, cell in zip(samples, design[role], strict=True) if not cell]:
                 if role == "condition":
@@ -306,13 +318,3 @@ def _frame(design: dict[str, Any], samples: list[str]) -> pd.DataFrame:
                     warn(f"the {role} labels {listing(labels)} differ only in case or spaces; both are kept")
             design[role] = pd.Series(design[role], dtype=object)
     return pd.DataFrame(design)
-
-
-def check_pairing(design: pd.DataFrame) -> None:
-    """MSstats takes a BioReplicate that is in two conditions for one subject; not all users know."""
-    numbered = "subject" in design and design["subject"].str.isdecimal().all()
-    if numbered and (design.groupby("subject")["condition"].nunique() > 1).any():
-        warn(
-            "the same replicate numbers are used in several conditions, so those samples are taken as "
-            "paired; if they are not, give a sample sheet in which each subject has its own name"
-        )

@@ -32,7 +32,8 @@ def tables(analysis: Analysis) -> Iterator[tuple[str, pd.DataFrame]]:
         yield "imputed", analysis.imputation.values
         yield "imputed_mask", analysis.data.frame(np.isnan(analysis.data.array).view(np.uint8))
     if analysis.diagnosis is not None:
-        yield "diagnosis", analysis.diagnosis.samples.rename_axis("sample")
+        samples = analysis.diagnosis.samples
+        yield "diagnosis", samples.set_axis(samples.index.to_flat_index().rename("sample"))
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from protmiss import diagnosis, imputation, inference, options, runtime
 from protmiss.dataset import Dataset, as_dataset
 from protmiss.errors import InputError, collect_warnings, listing, warn
 from protmiss.io import guess_design, read, read_design, sha256, staged, write_table
+from protmiss.io._roles import with_roles
 from protmiss.linear import require_freedom, resolve_design
 from protmiss.pipeline import _outputs, _record
 from protmiss.pipeline._record import is_path
@@ -52,8 +53,9 @@ def run(
     data
         The path of a table, or a `Dataset`, DataFrame or array of log2 values.
     design
-        A sample sheet's path, or a design as `Dataset` takes it. With one condition nothing is
-        compared, and a sheet guessed from the samples' names is written for you to check.
+        A sample sheet's path, or a design as `Dataset` takes it; headers such as ``Batch`` or
+        ``patient`` count as they do in a sheet. With one condition nothing is compared, and a
+        sheet guessed from the samples' names is written for you to check.
     out
         The folder to write in; None writes nothing. Files appear only if the whole run succeeds, and
         those of an earlier run there are replaced or removed.
@@ -150,6 +152,8 @@ class _Runner:
             data = as_dataset(source)
             if design is None:
                 return data
+            if isinstance(design, pd.DataFrame):
+                design = with_roles(design)
             return data.with_design(read_design(design) if is_path(design) else design)
         data = read(source, design=design, **self.steps["read"])
         facts = data.history[0].details
