@@ -31,6 +31,21 @@ def test_unequal_shares_of_gaps_do_not_bias_it(method, random_loss):
     assert np.abs(error - error.mean()).max() < 0.1
 
 
+@pytest.mark.parametrize("subjects", [3, 30])
+@pytest.mark.parametrize("all_rise", [False, True])
+def test_rows_that_change_do_not_pull_the_median(subjects, all_rise):
+    """No sample is loaded differently. A median over all well-covered rows is off by 0.02 to 0.07."""
+    pulls = []
+    for seed in range(6):
+        made = pm.simulate(method="realistic", n_subjects=subjects, n_batches=1, seed=seed)
+        values, later = made.data.array.copy(), (made.data.design["condition"] == "B").to_numpy()
+        if all_rise:
+            values[:, later] -= 2 * made.log2fc.clip(upper=0).to_numpy()[:, None]
+        found = shifts(pm.normalize(values))
+        pulls.append(found[later].mean() - found[~later].mean())
+    assert abs(np.mean(pulls)) < 0.015
+
+
 def test_quantile_without_gaps_is_the_textbook_method():
     values = experiment(300)
     expected = np.sort(values, axis=0).mean(axis=1)[values.argsort(axis=0).argsort(axis=0)]

@@ -3,6 +3,8 @@
 A sample that lost its faint features has a higher median than its loading warrants, so lining up
 the medians or quantiles of whatever each sample observed pushes it down. Both methods here learn
 their correction from the rows with the fewest gaps, where samples are compared on the same features.
+Those rows include more that rose than fell, which would pull the median, so it is taken over the
+steadiest of them. The design plays no part, and so the samples stay exchangeable for a test.
 """
 
 from __future__ import annotations
@@ -23,6 +25,7 @@ from protmiss.provenance import Step
 _METHODS = ("median", "quantile", "none")
 _ENOUGH_ROWS = 200
 _ENOUGH_VALUES = 10
+_STEADY_SHARE, _STEADY_ROUNDS = 2 / 3, 3
 _COLUMNS_AT_ONCE = 16
 
 
@@ -41,13 +44,14 @@ def normalize(
     data
         A `Dataset`, a DataFrame or an array of log2 values, features x samples.
     method
-        ``"median"`` shifts each sample by its median log ratio to the other samples; the shifts
-        average zero. ``"quantile"`` gives the samples one distribution. ``"none"`` changes nothing.
+        ``"median"`` shifts each sample by its median log ratio to the other samples, taken over
+        bright, steady rows with few gaps; the shifts average zero. ``"quantile"`` gives the samples
+        one distribution, and is pulled by rows that change. ``"none"`` changes nothing.
     reference
         The rows known not to change, from which the correction is learnt: feature ids or protein
         names, a mask, the name of a true/false annotation, or ``"column=value"``. Use it when
-        many rows change in one direction: they pull the median, and with hundreds of samples even
-        a small pull makes the steady rows significant.
+        over a third of the rows change in one direction: they pull the median, and with hundreds of
+        samples even a small pull makes the steady rows significant.
     threads, progress
         As for every verb.
 
@@ -160,6 +164,27 @@ def _median_ratios(values: Floats, levels: Floats) -> Floats:
     return np.concatenate(runtime.map_blocks(medians, values.shape[1], _COLUMNS_AT_ONCE, "normalising"))
 
 
+def _polished(values: Floats, shifts: Floats, tolerance: float) -> Floats:
+    """Shifts and row levels in turn, until they agree."""
+    seen = observed(values).sum(axis=0)
+    for _ in range(50):
+        ratios = _median_ratios(values, _row_levels(values, shifts))
+        ratios[seen > 0] -= ratios[seen > 0].mean()
+        step, shifts = np.abs(ratios - shifts).max(), ratios
+        if step < tolerance or seen.min() == len(values):
+            break
+    return shifts
+
+
+def _steadiest(values: Floats, shifts: Floats) -> Floats:
+    """The rows that vary least once shifted. Each has at least two values."""
+    blocks = runtime.map_rows(
+        lambda rows: np.nanvar(values[rows] - shifts, axis=1, ddof=1), values, "normalising"
+    )
+    variances = np.concatenate(blocks)
+    return values[variances <= np.quantile(variances, _STEADY_SHARE)]
+
+
 def _shifts(data: Dataset, counts: Any) -> Floats:
     shifts = np.zeros(data.shape[1])
     anchors = _best_covered(counts)
@@ -169,14 +194,11 @@ def _shifts(data: Dataset, counts: Any) -> Floats:
     values = data.array[anchors]
     if len(values) >= _ENOUGH_ROWS:  # a faint row is complete only where its noise was upward
         levels = _row_levels(values, shifts)
-        values = values[levels >= np.quantile(levels, 1 / 3)]
-    seen = observed(values).sum(axis=0)
-    for _ in range(50):
-        ratios = _median_ratios(values, _row_levels(values, shifts))
-        ratios[seen > 0] -= ratios[seen > 0].mean()
-        step, shifts = np.abs(ratios - shifts).max(), ratios
-        if step < 1e-10 or seen.min() == len(values):
-            break
+        values = bright = values[levels >= np.quantile(levels, 1 / 3)]
+        for _ in range(_STEADY_ROUNDS):
+            shifts = _polished(values, shifts, 1e-3)
+            values = _steadiest(bright, shifts)
+    shifts, seen = _polished(values, shifts, 1e-10), observed(values).sum(axis=0)
     if (weak := seen < min(_ENOUGH_VALUES, seen.max())).any():  # these are compared on any row they share
         levels = np.where(counts >= 2, _row_levels(data.array, np.where(weak, np.nan, shifts)), np.nan)
         for j in np.flatnonzero(weak):

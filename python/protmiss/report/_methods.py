@@ -102,9 +102,7 @@ def _prepared(step: Step, noun: str) -> str:
             "quantile": "Samples were quantile-normalised",
         }.get(details["method"], "")
         reference = details["reference_rows"]
-        on = (
-            f" on {counted(reference, 'reference row')}" if reference else " on the rows with the fewest gaps"
-        )
+        on = f" on {counted(reference, 'reference row')}" if reference else " on rows with the fewest gaps"
         return f"{how}, estimated{on}." if how and "shifts" in details else "Samples were not normalised."
     if step.name == "aggregate":
         return (
