@@ -33,7 +33,8 @@ def test_unequal_shares_of_gaps_do_not_bias_it(method, random_loss):
 
 @pytest.mark.parametrize("subjects", [3, 30])
 @pytest.mark.parametrize("all_rise", [False, True])
-def test_rows_that_change_do_not_pull_the_median(subjects, all_rise):
+@pytest.mark.parametrize("labelled", [False, True])
+def test_rows_that_change_do_not_pull_the_median(subjects, all_rise, labelled):
     """No sample is loaded differently. A median over all well-covered rows is off by 0.02 to 0.07."""
     pulls = []
     for seed in range(6):
@@ -41,9 +42,31 @@ def test_rows_that_change_do_not_pull_the_median(subjects, all_rise):
         values, later = made.data.array.copy(), (made.data.design["condition"] == "B").to_numpy()
         if all_rise:
             values[:, later] -= 2 * made.log2fc.clip(upper=0).to_numpy()[:, None]
-        found = shifts(pm.normalize(values))
+        found = shifts(pm.normalize(pm.Dataset(values, made.data.design if labelled else None)))
         pulls.append(found[later].mean() - found[~later].mean())
     assert abs(np.mean(pulls)) < 0.015
+
+
+@pytest.mark.parametrize("cohort", ["csf_alzheimer", "coronary_proimput_98"])
+@pytest.mark.parametrize("share", [0, 0.15])
+def test_steady_rows_of_a_real_cohort_stay_null(shared, cohort, share):
+    """Random halves, and a share of rows raised in one. A median over all rows gives 18%, not 5%."""
+    table = pm.read(shared / "data/cohort" / cohort / "matrix.tsv.gz").array
+    table = table[np.isnan(table).mean(axis=1) < 0.5]
+    rates = []
+    for rng in map(np.random.default_rng, range(40)):
+        values, raised = table[:, rng.permutation(table.shape[1])[:80]], rng.random(len(table)) < share
+        values[:, 40:] += (raised * rng.uniform(0.5, 1.5, len(table)))[:, None]
+        data = pm.normalize(pm.Dataset(values, ["A"] * 40 + ["B"] * 40))
+        rates.append((pm.compare(data, ("B", "A"), method="moderated_t")["p_value"][~raised] < 0.05).mean())
+    assert 0.035 < np.mean(rates) < 0.065
+
+
+def test_conditions_that_share_no_row_are_normalised_within():
+    values = experiment()
+    values[:2000, :3] = values[2000:, 3:] = np.nan
+    error = shifts(pm.normalize(pm.Dataset(values, list("AAABBB")))) - LOADING
+    assert max(np.ptp(error[:3]), np.ptp(error[3:])) < 0.05
 
 
 def test_quantile_without_gaps_is_the_textbook_method():
@@ -74,6 +97,11 @@ def test_order_and_threads_do_not_matter(method):
     result = pm.normalize(values, method=method, threads=1).array
     assert_array_equal(pm.normalize(values, method=method, threads=3).array, result)
     assert_allclose(pm.normalize(values[::-1, ::-1], method=method).array[::-1, ::-1], result)
+    forwards, backwards = (
+        pm.normalize(pm.Dataset(values[::way, ::way], list("ABCABA")[::way]), method=method)
+        for way in (1, -1)
+    )
+    assert_allclose(backwards.array[::-1, ::-1], forwards.array)
 
 
 def test_empty_and_nearly_empty_samples_are_named_and_spoil_nothing():

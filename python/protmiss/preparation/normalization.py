@@ -3,8 +3,11 @@
 A sample that lost its faint features has a higher median than its loading warrants, so lining up
 the medians or quantiles of whatever each sample observed pushes it down. Both methods here learn
 their correction from the rows with the fewest gaps, where samples are compared on the same features.
-Those rows include more that rose than fell, which would pull the median, so it is taken over the
-steadiest of them. The design plays no part, and so the samples stay exchangeable for a test.
+
+Rows that change pull a median, and in a cohort that pull makes every other row significant. So the
+shifts are learnt again without the rows that differ between conditions, as Kadota et al. (2012) do
+for counts. The conditions only choose rows: no shift is given to a condition as such, since that
+would write the labels into the values.
 """
 
 from __future__ import annotations
@@ -16,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from protmiss import options, runtime
-from protmiss.arrays import Bools, Floats
+from protmiss.arrays import Bools, Floats, Ints
 from protmiss.dataset import Dataset, as_dataset
 from protmiss.errors import InputError, counted, did_you_mean, listing, warn
 from protmiss.preparation.coverage import count_rows, observed
@@ -25,7 +28,7 @@ from protmiss.provenance import Step
 _METHODS = ("median", "quantile", "none")
 _ENOUGH_ROWS = 200
 _ENOUGH_VALUES = 10
-_STEADY_SHARE, _STEADY_ROUNDS = 2 / 3, 3
+_ENOUGH_TO_TRIM, _TRIM_ROUNDS, _TRIM_LEVEL = 50, 4, 0.05
 _COLUMNS_AT_ONCE = 16
 
 
@@ -45,13 +48,14 @@ def normalize(
         A `Dataset`, a DataFrame or an array of log2 values, features x samples.
     method
         ``"median"`` shifts each sample by its median log ratio to the other samples, taken over
-        bright, steady rows with few gaps; the shifts average zero. ``"quantile"`` gives the samples
-        one distribution, and is pulled by rows that change. ``"none"`` changes nothing.
+        bright rows with few gaps, less those that differ between conditions; the shifts average
+        zero. ``"quantile"`` gives the samples one distribution, and is pulled by rows that change.
+        ``"none"`` changes nothing.
     reference
         The rows known not to change, from which the correction is learnt: feature ids or protein
         names, a mask, the name of a true/false annotation, or ``"column=value"``. Use it when
         over a third of the rows change in one direction: they pull the median, and with hundreds of
-        samples even a small pull makes the steady rows significant.
+        samples even a small pull makes the steady rows significant. The conditions then play no part.
     threads, progress
         As for every verb.
 
@@ -76,7 +80,7 @@ def normalize(
         if method == "none" or data.shape[1] == 1:
             return data.derive(step=Step("normalize", details))
         counts = np.where(rows, count_rows(observed(data.array)), 0)
-        shifts = _shifts(data, counts)
+        shifts, details["changing_rows"] = _shifts(data, counts, reference is None and method == "median")
         array = _shifted(data.array, shifts)
         if method == "quantile":
             _match_quantiles(array, _best_covered(counts), data.samples)
@@ -176,28 +180,51 @@ def _polished(values: Floats, shifts: Floats, tolerance: float) -> Floats:
     return shifts
 
 
-def _steadiest(values: Floats, shifts: Floats) -> Floats:
-    """The rows that vary least once shifted. Each has at least two values."""
-    blocks = runtime.map_rows(
-        lambda rows: np.nanvar(values[rows] - shifts, axis=1, ddof=1), values, "normalising"
-    )
-    variances = np.concatenate(blocks)
-    return values[variances <= np.quantile(variances, _STEADY_SHARE)]
+def _steady(values: Floats, shifts: Floats, groups: Ints) -> Bools:
+    """The rows whose groups' means differ no more than is usual. A row seen in one group alone stays."""
+    from scipy.special import chdtri
+
+    order = np.argsort(groups, kind="stable")
+    starts = np.flatnonzero(np.diff(groups[order], prepend=-1))
+
+    def spread(rows: slice) -> Floats:
+        block = (values[rows] - shifts)[:, order]
+        counts = np.add.reduceat(observed(block), starts, axis=1, dtype=np.int64)
+        with np.errstate(invalid="ignore"):
+            means = np.add.reduceat(np.nan_to_num(block), starts, axis=1) / counts
+            squares = np.square(means - np.nanmean(means, axis=1, keepdims=True))
+            return np.nansum(squares, axis=1) / (count_rows(counts > 0) - 1)
+
+    variances = np.concatenate(runtime.map_rows(spread, values, "normalising"))
+    steady = ~observed(variances)
+    if not steady.all():
+        df = len(starts) - 1
+        steady |= variances <= np.nanmedian(variances) * chdtri(df, _TRIM_LEVEL) / chdtri(df, 0.5)
+    return steady
 
 
-def _shifts(data: Dataset, counts: Any) -> Floats:
+def _groups(data: Dataset) -> Ints:
+    """The conditions; with a single one, any sample might stand for another condition."""
+    codes = data.codes("condition")
+    return codes if codes is not None and codes.any() else np.arange(data.shape[1])
+
+
+def _shifts(data: Dataset, counts: Any, trim: bool) -> tuple[Floats, int]:
+    """Each sample's shift, and how many rows were set aside as changing."""
     shifts = np.zeros(data.shape[1])
     anchors = _best_covered(counts)
     if not anchors.any():
         warn("no row to normalise on has values in two samples, so the samples are left as they are")
-        return shifts
+        return shifts, 0
     values = data.array[anchors]
     if len(values) >= _ENOUGH_ROWS:  # a faint row is complete only where its noise was upward
         levels = _row_levels(values, shifts)
-        values = bright = values[levels >= np.quantile(levels, 1 / 3)]
-        for _ in range(_STEADY_ROUNDS):
+        values = values[levels >= np.quantile(levels, 1 / 3)]
+    candidates = values
+    if trim and len(candidates) >= _ENOUGH_TO_TRIM:
+        for _ in range(_TRIM_ROUNDS):
             shifts = _polished(values, shifts, 1e-3)
-            values = _steadiest(bright, shifts)
+            values = candidates[_steady(candidates, shifts, _groups(data))]
     shifts, seen = _polished(values, shifts, 1e-10), observed(values).sum(axis=0)
     if (weak := seen < min(_ENOUGH_VALUES, seen.max())).any():  # these are compared on any row they share
         levels = np.where(counts >= 2, _row_levels(data.array, np.where(weak, np.nan, shifts)), np.nan)
@@ -210,7 +237,7 @@ def _shifts(data: Dataset, counts: Any) -> Floats:
         warn(f"sample {listing(data.samples[seen == 0])} shares no row with the others and is not normalised")
     if (few := (seen > 0) & (seen < _ENOUGH_VALUES) & (2 * seen < seen.max())).any():
         warn(f"sample {listing(data.samples[few])} is normalised on fewer than {_ENOUGH_VALUES} values")
-    return shifts
+    return shifts, len(candidates) - len(values)
 
 
 def _match_quantiles(array: Floats, anchors: Bools, samples: pd.Index) -> None:

@@ -103,6 +103,8 @@ def _prepared(step: Step, noun: str) -> str:
         }.get(details["method"], "")
         reference = details["reference_rows"]
         on = f" on {counted(reference, 'reference row')}" if reference else " on rows with the fewest gaps"
+        if details.get("changing_rows"):
+            on += f", less the {details['changing_rows']:,} that differed most"
         return f"{how}, estimated{on}." if how and "shifts" in details else "Samples were not normalised."
     if step.name == "aggregate":
         return (
