@@ -82,15 +82,20 @@ def distance_kernel() -> Iterator[Row]:
 
     def search(threads: int) -> float:
         with runtime.scope(threads):
-            return seconds(lambda: native.knn(request, False, 0.0, runtime.job("Searching")), repeats=5)
+            return seconds(lambda: native.knn(request, False, 0.0, runtime.job("Searching")), repeats=1)
 
     left = donors[:, 1:].astype(np.float32)
     right, out = left.T.copy(), np.empty((8192, 8192), np.float32)
-    with threadpool_limits(1):
-        product = seconds(lambda: np.matmul(left, right, out=out), repeats=5)
-    task, one = "Neighbour search, 8,192 x 8,192 x 127", search(1)
+
+    def multiply() -> float:
+        with threadpool_limits(1):
+            return seconds(lambda: np.matmul(left, right, out=out), repeats=1)
+
+    # In turns, so that all three meet the machine at the same speeds.
+    product, one, two = np.min([(multiply(), search(1), search(2)) for _ in range(25)], axis=0).tolist()
+    task = "Neighbour search, 8,192 x 8,192 x 127"
     yield Row(f"{task}, one thread", one, "NumPy's float32 matrix product", product, at_least=0.5)
-    yield Row(f"{task}, two threads", search(2), "one thread", one, at_least=1.7)
+    yield Row(f"{task}, two threads", two, "one thread", one, at_least=1.7)
 
 
 @benchmark
