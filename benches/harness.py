@@ -92,6 +92,12 @@ def seconds(call: Callable[[], Any], repeats: int = 3) -> float:
     return best
 
 
+def in_turns(*calls: Callable[[], object], rounds: int) -> list[float]:
+    """The shortest time of each call. They take turns, so that all meet the machine at the same speeds."""
+    times = [[seconds(call, repeats=1) for call in calls] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]
+
+
 def in_fresh_process(setup: str, code: str) -> tuple[float, float]:
     """Seconds that `code` takes after `setup` in a new interpreter, and that process's peak MB."""
     script = (

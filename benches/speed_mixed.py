@@ -12,7 +12,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import protmiss as pm
-from harness import Row, benchmark, in_fresh_process, main, r_seconds, seconds, shared
+from harness import Row, benchmark, in_fresh_process, in_turns, main, r_seconds, seconds, shared
 from protmiss import runtime
 from protmiss._native import mixed as native
 from protmiss.neighbours import Search
@@ -80,19 +80,16 @@ def distance_kernel() -> Iterator[Row]:
     queries[:, 0] = np.nan
     request = Search.of(queries, 10, None).request(queries, donors)
 
-    def search(threads: int) -> float:
+    def search(threads: int) -> None:
         with runtime.scope(threads):
-            return seconds(lambda: native.knn(request, False, 0.0, runtime.job("Searching")), repeats=1)
+            native.knn(request, False, 0.0, runtime.job("Searching"))
 
     left = donors[:, 1:].astype(np.float32)
     right, out = left.T.copy(), np.empty((8192, 8192), np.float32)
 
-    def multiply() -> float:
-        with threadpool_limits(1):
-            return seconds(lambda: np.matmul(left, right, out=out), repeats=1)
-
-    # In turns, so that all three meet the machine at the same speeds.
-    product, one, two = np.min([(multiply(), search(1), search(2)) for _ in range(25)], axis=0).tolist()
+    multiply = partial(np.matmul, left, right, out=out)
+    with threadpool_limits(1):
+        product, one, two = in_turns(multiply, partial(search, 1), partial(search, 2), rounds=25)
     task = "Neighbour search, 8,192 x 8,192 x 127"
     yield Row(f"{task}, one thread", one, "NumPy's float32 matrix product", product, at_least=0.5)
     yield Row(f"{task}, two threads", two, "one thread", one, at_least=1.7)
@@ -101,7 +98,7 @@ def distance_kernel() -> Iterator[Row]:
 @benchmark
 def em_threads() -> Iterator[Row]:
     data = pm.Dataset(_table(20_000, 60)[0])
-    one, two = (seconds(partial(pm.impute, data, method="mle", threads=n)) for n in (1, 2))
+    one, two = in_turns(*(partial(pm.impute, data, method="mle", threads=n) for n in (1, 2)), rounds=15)
     yield Row("`mle`, 20,000 x 60, two threads", two, "one thread", one, at_least=1.7)
 
 
