@@ -5,7 +5,7 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::tiles::{Cells, Lanes, Tiles, absent_samples};
+use super::tiles::{Cells, Lanes, Tiles, absent_samples, read_ahead};
 
 /// The block held in registers: this many queries, by this many vectors of donors.
 const QUERIES: usize = 4;
@@ -57,6 +57,7 @@ impl WithSimd for Products<'_> {
         let mut strip = vec![[zero; VECTORS]; cols];
         for (w, &tile) in self.window.iter().enumerate() {
             let tile = self.tiles.tile(tile);
+            read_ahead(tile);
             for first in (0..S::as_simd_f32s(&tile[0].0).0.len()).step_by(VECTORS) {
                 let mut norms = [zero; VECTORS];
                 for (packed, sample) in strip.iter_mut().zip(tile) {

@@ -5,7 +5,7 @@
 
 use pulp::Arch;
 
-use super::tiles::{Lanes, TILE, vectorised};
+use super::tiles::{Lanes, TILE, read_ahead, vectorised};
 
 const FEW: usize = 16;
 
@@ -32,6 +32,7 @@ impl Selector {
         exact: impl Fn(usize) -> f32,
         slots: &mut Vec<usize>,
     ) {
+        read_ahead(rough);
         let found = self.gather(arch, rough, k, slack);
         for key in &mut self.keys[..found] {
             *key = u64::from(exact(*key as u32 as usize).to_bits()) << 32 | u64::from(*key as u32);

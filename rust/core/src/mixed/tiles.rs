@@ -21,6 +21,13 @@ pub struct Lanes(pub [f32; TILE]);
 
 pub const ABSENT: Lanes = Lanes([f32::NAN; TILE]);
 
+/// Brings `lanes` into cache in order, which is quicker than the strides that then read them.
+#[inline(always)]
+pub fn read_ahead(lanes: &[Lanes]) {
+    let lines = lanes.iter().flat_map(|lanes| lanes.0.as_chunks::<16>().0);
+    std::hint::black_box(lines.fold(0, |seen, line| seen ^ line[0].to_bits()));
+}
+
 /// Runs plain loops with the widest vector instructions of `arch`. `work`, and what it calls, must
 /// be marked `#[inline(always)]`.
 #[inline(always)]
