@@ -10,6 +10,7 @@ from protmiss import runtime
 from protmiss.arrays import Floats, Ints
 
 _STAGE = "Summarising"
+_CELLS_SORTED_AT_ONCE = 200_000
 
 
 def observed_sorted(column: Floats) -> Floats:
@@ -28,10 +29,18 @@ def sorted_quantile(ordered: Floats, level: float) -> float:
 
 def column_quantiles(values: Floats, level: float, minus: Floats | float = 0.0) -> Floats:
     """A quantile of each column's observed values, after `minus` is taken from the column."""
-    result = np.empty(values.shape[1])
-    for j, column in enumerate(values.T):
-        runtime.report(_STAGE, j / len(result))
-        result[j] = sorted_quantile(observed_sorted(column - minus), level)
+    result = np.full(values.shape[1], np.nan)
+
+    def fill(columns: slice) -> None:
+        ordered = np.subtract(values[:, columns].T, minus, order="C")
+        ordered.sort(axis=1)
+        last, which = np.maximum(np.count_nonzero(~np.isnan(ordered), axis=1) - 1, 0), np.arange(len(ordered))
+        low, part = np.divmod(level * last, 1)
+        below, above = (ordered[which, np.minimum(low.astype(np.intp) + step, last)] for step in (0, 1))
+        result[columns] = below + part * (above - below)
+
+    if len(values):
+        runtime.map_blocks(fill, len(result), max(_CELLS_SORTED_AT_ONCE // len(values), 1), _STAGE)
     return result
 
 
@@ -46,8 +55,8 @@ class RowMoments:
     @classmethod
     def of(cls, values: Floats, offsets: Floats | float = 0.0) -> RowMoments:
         moments = cls(np.empty(len(values), np.int64), np.empty(len(values)), np.empty(len(values)))
-        for rows in runtime.row_blocks(*values.shape):
-            runtime.report(_STAGE, rows.start / len(values))
+
+        def fill(rows: slice) -> None:
             part = values[rows] - offsets
             gaps = np.isnan(part)
             part = np.where(gaps, 0.0, part)
@@ -56,6 +65,8 @@ class RowMoments:
             part -= moments.means[rows, None]
             part *= ~gaps
             moments.squares[rows] = np.einsum("ij,ij->i", part, part)
+
+        runtime.map_rows(fill, values, _STAGE)
         return moments
 
     def sds(self) -> Floats:

@@ -49,7 +49,7 @@ def _inverse(matrix: Floats) -> Floats:
 
 def _scatter(table: Floats) -> tuple[Floats, Floats]:
     """The column means, and the sums of squares and products about them."""
-    mean = table.mean(axis=0)
+    mean = np.einsum("ij->j", table) / len(table)
     return mean, gram(table, mean)
 
 
