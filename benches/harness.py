@@ -9,6 +9,7 @@ from __future__ import annotations
 import argparse
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -93,9 +94,9 @@ def seconds(call: Callable[[], Any], repeats: int = 3) -> float:
 
 
 def in_turns(*calls: Callable[[], object], rounds: int) -> list[float]:
-    """The shortest time of each call. They take turns, so that all meet the machine at the same speeds."""
+    """The median time of each call. They take turns, so that all meet the machine at the same speeds."""
     times = [[seconds(call, repeats=1) for call in calls] for _ in range(rounds)]
-    return [min(column) for column in zip(*times, strict=True)]
+    return [statistics.median(column) for column in zip(*times, strict=True)]
 
 
 def in_fresh_process(setup: str, code: str) -> tuple[float, float]:

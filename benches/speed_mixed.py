@@ -15,6 +15,7 @@ import protmiss as pm
 from harness import Row, benchmark, in_fresh_process, in_turns, main, r_seconds, seconds, shared
 from protmiss import runtime
 from protmiss._native import mixed as native
+from protmiss.imputation.mle import Law
 from protmiss.neighbours import Search
 
 
@@ -97,7 +98,16 @@ def distance_kernel() -> Iterator[Row]:
 
 @benchmark
 def em_threads() -> Iterator[Row]:
-    data = pm.Dataset(_table(20_000, 60)[0])
+    """The kernel alone, and then the whole call, part of which is serial."""
+    values, truth = _table(20_000, 60)
+    data, law = pm.Dataset(values), Law(truth.mean(axis=0), np.linalg.inv(np.cov(truth.T)))
+
+    def step(threads: int) -> None:
+        with runtime.scope(threads):
+            native.normal_moments(values, law, runtime.job("Fitting by EM"))
+
+    one, two = in_turns(partial(step, 1), partial(step, 2), rounds=75)
+    yield Row("EM kernel, 20,000 x 60, two threads", two, "one thread", one, at_least=1.7)
     one, two = in_turns(*(partial(pm.impute, data, method="mle", threads=n) for n in (1, 2)), rounds=15)
     yield Row("`mle`, 20,000 x 60, two threads", two, "one thread", one, at_least=1.7)
 
