@@ -13,10 +13,10 @@ from threadpoolctl import threadpool_limits
 
 import protmiss as pm
 from harness import Row, benchmark, in_fresh_process, in_turns, main, r_seconds, seconds, shared
-from protmiss import runtime
+from protmiss._base import runtime
 from protmiss._native import mixed as native
-from protmiss.imputation.mle import Law
-from protmiss.neighbours import Search
+from protmiss._neighbours import Search
+from protmiss.imputation._methods.regression.mle import Law
 
 
 def _table(rows: int, samples: int) -> tuple[np.ndarray, np.ndarray]:

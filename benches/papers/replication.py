@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 import protmiss as pm
+from protmiss._base.options import defaults
 from protmiss.errors import collect_warnings
-from protmiss.options import defaults
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 

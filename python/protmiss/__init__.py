@@ -10,6 +10,11 @@ from protmiss._native import __version__ as __version__
 from protmiss.errors import InputError, ProtmissWarning
 
 if TYPE_CHECKING:
+    from protmiss._preparation import aggregate as aggregate
+    from protmiss._preparation import filter_features as filter_features
+    from protmiss._preparation import normalize as normalize
+    from protmiss._selection import LossModel as LossModel
+    from protmiss._selection import fit_loss as fit_loss
     from protmiss.dataset import Dataset as Dataset
     from protmiss.diagnosis import Diagnosis as Diagnosis
     from protmiss.diagnosis import diagnose as diagnose
@@ -21,25 +26,20 @@ if TYPE_CHECKING:
     from protmiss.inference import compare as compare
     from protmiss.io import read as read
     from protmiss.pipeline import run as run
-    from protmiss.preparation import aggregate as aggregate
-    from protmiss.preparation import filter_features as filter_features
-    from protmiss.preparation import normalize as normalize
-    from protmiss.selection import LossModel as LossModel
-    from protmiss.selection import fit_loss as fit_loss
 
 _HOMES = {
     "Dataset": "dataset",
     "Diagnosis": "diagnosis",
     "Imputation": "imputation",
-    "LossModel": "selection",
-    "aggregate": "preparation",
+    "LossModel": "_selection",
+    "aggregate": "_preparation",
     "benchmark": "evaluation",
     "compare": "inference",
     "diagnose": "diagnosis",
-    "filter_features": "preparation",
-    "fit_loss": "selection",
+    "filter_features": "_preparation",
+    "fit_loss": "_selection",
     "impute": "imputation",
-    "normalize": "preparation",
+    "normalize": "_preparation",
     "read": "io",
     "register_imputer": "imputation",
     "run": "pipeline",

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from protmiss import intake
-from protmiss.arrays import Floats, Ints, copied, frozen
+from protmiss._base import validation
+from protmiss._base.arrays import Floats, Ints, copied, frozen
+from protmiss._base.history import Step
 from protmiss.errors import InputError, counted
-from protmiss.provenance import Step
 
 
 class Dataset:
@@ -58,11 +58,11 @@ class Dataset:
         history: Iterable[Step] = (),
         copy: bool = True,
     ) -> None:
-        frame = intake.as_frame(values)
+        frame = validation.as_frame(values)
         labelled = isinstance(values, pd.DataFrame)
-        self._array = intake.intensities(frame, copy)
-        self._design = detached(intake.checked_design(design, frame.columns, labelled))
-        self._features = detached(intake.checked_features(features, frame.index, labelled))
+        self._array = validation.intensities(frame, copy)
+        self._design = detached(validation.checked_design(design, frame.columns, labelled))
+        self._features = detached(validation.checked_features(features, frame.index, labelled))
         self._index, self._columns = self._features.index, self._design.index
         self._se = None if se is None else frozen(self.align(se, "se"))
         self._history = deepcopy(tuple(history))
@@ -132,7 +132,9 @@ class Dataset:
             return None
         names = self._features["protein"].to_numpy(dtype=object)
         codes, levels = pd.factorize(names)
-        blank = (codes < 0) | np.isin(codes, np.flatnonzero(intake.is_blank(pd.Series(levels, dtype=object))))
+        blank = (codes < 0) | np.isin(
+            codes, np.flatnonzero(validation.is_blank(pd.Series(levels, dtype=object)))
+        )
         if blank.any():
             names, taken = names.copy(), set(map(str, names[~blank]))
             ids = map(str, self._index[blank])
@@ -147,10 +149,10 @@ class Dataset:
     def align(self, table: Any, name: str) -> Floats:
         """A copy of `table` as an array in this data set's order. A DataFrame is matched by label."""
         if isinstance(table, pd.DataFrame):
-            rows = intake.positions(self._index, table.index, name, "feature")
-            columns = intake.positions(self._columns, table.columns, name, "sample")
-            return intake.numbers(table.iloc[rows, columns])
-        array = intake.numbers(intake.as_frame(table))
+            rows = validation.positions(self._index, table.index, name, "feature")
+            columns = validation.positions(self._columns, table.columns, name, "sample")
+            return validation.numbers(table.iloc[rows, columns])
+        array = validation.numbers(validation.as_frame(table))
         if array.shape != self.shape:
             raise InputError(f"{name} has shape {array.shape}; give it the shape of the values, {self.shape}")
         return array
@@ -173,7 +175,7 @@ class Dataset:
         new._index, new._columns = new._features.index, new._design.index
         if 0 in new.shape:
             raise InputError("the selection leaves no features or no samples; widen it")
-        intake.check_unique(new._index, new._columns)
+        validation.check_unique(new._index, new._columns)
         new._array = frozen(_select(self._array, rows, columns) if array is None else array)
         if new._array.shape != new.shape:
             raise InputError(f"the new values have shape {new._array.shape}; give them shape {new.shape}")
@@ -184,7 +186,7 @@ class Dataset:
     def with_design(self, design: Any) -> Dataset:
         """The same values under another design."""
         new = self.derive()
-        new._design = detached(intake.checked_design(design, self._columns, labelled=True))
+        new._design = detached(validation.checked_design(design, self._columns, labelled=True))
         return new
 
     def __getstate__(self) -> dict[str, Any]:

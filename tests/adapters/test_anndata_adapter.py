@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import protmiss as pm
 from engine_tables import CONDITIONS, LOG2, PEPTIDES, RAW, SAMPLES, ZEROS
 from protmiss.adapters import from_anndata, to_anndata
-from protmiss.io import _h5ad
+from protmiss.io._formats import h5ad
 
 
 @pytest.fixture
@@ -106,7 +106,7 @@ def test_other_peoples_anndata():
 @pytest.mark.parametrize("compression", [None, "gzip"])
 @pytest.mark.parametrize("form", [np.array, scipy.sparse.csr_matrix, scipy.sparse.csc_matrix])
 def test_a_file_that_is_read_in_slices(form, compression, tmp_path, monkeypatch):
-    monkeypatch.setattr(_h5ad, "_CELLS_AT_ONCE", 1000)
+    monkeypatch.setattr(h5ad, "_CELLS_AT_ONCE", 1000)
     values = np.random.default_rng(0).lognormal(16, 1, (70, 300))
     adata = anndata.AnnData(form(values), layers={"half": form(values / 2)})
     adata.write_h5ad(tmp_path / "d.h5ad", compression=compression)

@@ -15,7 +15,7 @@ from experiments import contents, quietly, simulated, skip_pictures, write_exper
 from protmiss.cli import main
 from protmiss.cli._flags import as_flags, assigned
 from protmiss.imputation import imputers
-from protmiss.pipeline import _verb
+from protmiss.pipeline import _run
 
 INPUT = ["peptides.tsv", "--design", "design.tsv"]
 RUN = ["run", *INPUT, "--out", "out", "--diagnose", "logit", "--impute", "mean"]
@@ -209,7 +209,7 @@ def test_each_failure_has_its_exit_code(data, tmp_path, monkeypatch, capsys, req
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     monkeypatch.delenv("PROTMISS_DEBUG", raising=False)
-    monkeypatch.setattr(_verb, "render", failure)
+    monkeypatch.setattr(_run, "render", failure)
     assert main([*RUN, "--compare", "none"]) == code
     (line,) = capsys.readouterr().err.strip().splitlines()
     assert words in line

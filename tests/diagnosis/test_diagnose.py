@@ -6,7 +6,8 @@ from scipy import optimize, special, stats
 
 import protmiss as pm
 from mixed_tables import awkward_tables, censored, complete_table, labelled, quietly, with_gaps
-from protmiss.diagnosis import METHODS, replicate_gaps, weibull
+from protmiss.diagnosis import METHODS, replicate_gaps
+from protmiss.diagnosis._methods import weibull
 
 every_method = pytest.mark.parametrize("method", list(METHODS))
 per_condition = pytest.mark.parametrize("method", ["weibull", "logit", "probit", "karpievitch", "patra_sen"])

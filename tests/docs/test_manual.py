@@ -15,7 +15,7 @@ import pytest
 import protmiss as pm
 from experiments import simulated, skip_pictures, write_experiment
 from protmiss.cli import main
-from protmiss.imputation import registry
+from protmiss.imputation import _registry
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,10 +29,10 @@ def _sandbox(tmp_path, monkeypatch):
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)
     skip_pictures(monkeypatch)
-    known = set(registry._known)
+    known = set(_registry._known)
     yield
-    for name in set(registry._known) - known:
-        del registry._known[name]
+    for name in set(_registry._known) - known:
+        del _registry._known[name]
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")
 

@@ -10,7 +10,7 @@ from scipy.stats import rankdata
 
 import protmiss as pm
 from protmiss.evaluation import DEFAULT_METHODS, MASKS, hide, imputation_scores
-from protmiss.imputation import imputers, registry
+from protmiss.imputation import _registry, imputers
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +20,7 @@ def data():
 
 @pytest.fixture(autouse=True)
 def _registry_of_its_own(monkeypatch):
-    monkeypatch.setattr(registry, "_known", dict(registry._known))
+    monkeypatch.setattr(_registry, "_known", dict(_registry._known))
 
 
 def shifted_mean(x, shift=0.0):

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 import protmiss as pm
 from mixed_tables import complete_table, labelled, quietly, with_gaps
-from protmiss.provenance import Step
+from protmiss._base.history import Step
 
 WHOLE = np.arange(12.0).reshape(3, 4) + 10
 GAPPY = np.where(WHOLE == 15, np.nan, WHOLE)

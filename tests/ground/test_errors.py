@@ -3,7 +3,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import protmiss as pm
-from protmiss import errors, runtime
+from protmiss import errors
+from protmiss._base import runtime
 
 
 def test_a_warning_points_at_the_callers_line():

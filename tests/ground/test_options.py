@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import protmiss as pm
-from protmiss import limits, options
+from protmiss._base import limits, options
 
 
 def test_numpy_scalars_become_plain_values():

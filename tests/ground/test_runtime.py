@@ -6,7 +6,7 @@ import scipy.linalg  # noqa: F401  so that its BLAS is among those counted
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import protmiss as pm
-from protmiss import runtime
+from protmiss._base import runtime
 
 
 def blas_threads():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from protmiss.summaries import column_quantiles, completed
+from protmiss._base.summaries import column_quantiles, completed
 
 
 def test_gaps_are_filled_in_row_order_across_blocks_of_any_layout():

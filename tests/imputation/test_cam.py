@@ -6,8 +6,8 @@ from scipy.optimize import nnls
 
 import protmiss as pm
 from low_rank_tables import error, filled, hide, low_rank
-from protmiss import runtime
-from protmiss._native import catalogue as native
+from protmiss._base import runtime
+from protmiss._native import imputation as native
 from protmiss.errors import collect_warnings
 
 

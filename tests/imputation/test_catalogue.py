@@ -7,9 +7,9 @@ import pytest
 
 import protmiss as pm
 from low_rank_tables import error, filled, hide, low_rank
+from protmiss._base.options import defaults
 from protmiss.errors import collect_warnings
-from protmiss.imputation.catalogue import IMPUTERS
-from protmiss.options import defaults
+from protmiss.imputation._builtin import IMPUTERS
 
 OPTIONS = {imputer.name: defaults(imputer.function) for imputer in IMPUTERS}
 FITTED = [imputer.name for imputer in IMPUTERS if imputer.family in ("regression", "low rank")]

@@ -6,10 +6,10 @@ import pytest
 
 import protmiss as pm
 from low_rank_tables import hide, low_rank
+from protmiss._base.options import defaults
 from protmiss.errors import collect_warnings
 from protmiss.imputation import imputers
-from protmiss.imputation.catalogue import IMPUTERS
-from protmiss.options import defaults
+from protmiss.imputation._builtin import IMPUTERS
 
 BUILT_IN = {name: imputer for name, imputer in imputers().items() if imputer.family != "user"}
 

@@ -7,8 +7,9 @@ from scipy import stats
 
 import protmiss as pm
 from mixed_tables import censored, complete_table, quietly, with_gaps
-from protmiss.imputation import Block, mixtures, registry
-from protmiss.imputation.mle import mle
+from protmiss.imputation import Block, _registry
+from protmiss.imputation._methods import mi_hybrid
+from protmiss.imputation._methods.regression.mle import mle
 
 
 def conditional(row, mean, covariance):
@@ -101,8 +102,8 @@ def test_mi_follows_algorithm_2(monkeypatch, reimpute):
         given.append(x.copy())
         return np.nan_to_num(x, nan=100.0 if len(given) == 1 else 50.0)
 
-    monkeypatch.setattr(registry, "_known", dict(registry._known))
-    monkeypatch.setattr(mixtures, "_CELLS_AT_ONCE", 1)
+    monkeypatch.setattr(_registry, "_known", dict(_registry._known))
+    monkeypatch.setattr(mi_hybrid, "_CELLS_AT_ONCE", 1)
     pm.register_imputer("high", high)
     pm.register_imputer("low", lambda x: np.nan_to_num(x, nan=-100.0))
     filled = pm.impute(values, method="mi", mcar="high", mnar="low", iterations=8, folds=3, reimpute=reimpute)

@@ -5,7 +5,7 @@ import pytest
 
 import protmiss as pm
 from mixed_tables import censored, complete_table, labelled, with_gaps
-from protmiss.neighbours import Search, Slsa
+from protmiss._neighbours import Search, Slsa
 
 
 def values_of(data, method, **options):

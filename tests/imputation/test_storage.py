@@ -10,8 +10,8 @@ import pytest
 
 import protmiss as pm
 from mixed_tables import complete_table, with_gaps
-from protmiss.imputation import storage
-from protmiss.provenance import Step
+from protmiss._base.history import Step
+from protmiss.imputation._storage import archive
 
 FORMAT_1 = Path(__file__).parent / "fixtures" / "imputation_format_1.zip"
 
@@ -97,7 +97,7 @@ def test_a_file_of_format_1_loads():
 
 
 def test_large_draws_stay_in_the_file_which_must_not_change(tmp_path, monkeypatch):
-    monkeypatch.setattr(storage, "_HELD_BYTES", 0)
+    monkeypatch.setattr(archive, "_HELD_BYTES", 0)
     filled = pm.impute(annotated(), method="pa")
     filled.save(tmp_path / "file")
     loaded = pm.Imputation.load(tmp_path / "file")

@@ -4,14 +4,14 @@ import pytest
 
 import protmiss as pm
 from mixed_tables import complete_table, labelled, quietly, with_gaps
-from protmiss.imputation import Fill, imputers, registry
+from protmiss.imputation import Fill, _registry, imputers
 
 VALUES = with_gaps(complete_table(60, 6))
 
 
 @pytest.fixture
 def register(monkeypatch):
-    monkeypatch.setattr(registry, "_known", dict(registry._known))
+    monkeypatch.setattr(_registry, "_known", dict(_registry._known))
     return pm.register_imputer
 
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import protmiss as pm
-from protmiss.linear import fit_rows, resolve_design
+from protmiss._linear import fit_rows, resolve_design
 
 FIXTURES = Path(__file__).parent / "fixtures"
 

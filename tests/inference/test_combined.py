@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import protmiss as pm
-from protmiss.inference import fdr
+from protmiss.inference import _fdr
 
 
 def combined(data, contrast=("B", "A"), **options):
@@ -137,16 +137,18 @@ def test_a_design_too_small_for_the_rate_is_reported():
 
 def test_benjamini_hochberg_and_storey():
     p = np.r_[np.random.default_rng(0).random(700), np.full(300, 1e-4)]
-    assert_allclose(fdr.benjamini_hochberg(np.r_[np.nan, p]), np.r_[np.nan, stats.false_discovery_control(p)])
-    assert_allclose(fdr.storey(p) / fdr.benjamini_hochberg(p), 0.7, atol=0.06)
-    assert_allclose(fdr.storey(np.array([0.6, 0.9, np.nan])), [0.9, 0.9, np.nan])
+    assert_allclose(
+        _fdr.benjamini_hochberg(np.r_[np.nan, p]), np.r_[np.nan, stats.false_discovery_control(p)]
+    )
+    assert_allclose(_fdr.storey(p) / _fdr.benjamini_hochberg(p), 0.7, atol=0.06)
+    assert_allclose(_fdr.storey(np.array([0.6, 0.9, np.nan])), [0.9, 0.9, np.nan])
 
 
 def test_resampling_ranks_each_p_value_in_the_pool():
     rng = np.random.default_rng(0)
     p, pool = rng.random(200).round(2) ** 4, rng.random(300_000).round(2) ** 4
     ranks = (1 + (pool <= p[:, None]).sum(axis=1)) / (1 + len(pool))
-    q = fdr.resampling(np.r_[p, np.nan], [pool[:5], np.r_[pool[5:], np.nan]])
+    q = _fdr.resampling(np.r_[p, np.nan], [pool[:5], np.r_[pool[5:], np.nan]])
     assert_allclose(q, np.r_[stats.false_discovery_control(ranks), np.nan])
 
 

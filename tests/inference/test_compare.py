@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import protmiss as pm
+from protmiss._preparation.aggregation.methods import METHODS as AGGREGATIONS
 from protmiss.inference import METHODS, STATUSES
-from protmiss.preparation.aggregate_methods import METHODS as AGGREGATIONS
 
 nan = np.nan
 TESTED = ["ok", "absent_in_condition"]

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import protmiss as pm
-from protmiss.linear import fit_rows, indicators, resolve_design
+from protmiss._linear import fit_rows, indicators, resolve_design
 
 
 def noise(design, rows=40, seed=0):

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import protmiss as pm
-from protmiss.linear import fit_prior
+from protmiss._linear import fit_prior
 
 DESIGN = pd.DataFrame({"condition": list("AAAABBBBCCCC"), "batch": list("112211221222")})
 

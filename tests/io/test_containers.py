@@ -15,7 +15,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import engine_tables as tables
 import protmiss as pm
 from engine_tables import CONDITIONS, LOG2, PROTEINS, SAMPLES
-from protmiss.io import _workbook, _worksheets
+from protmiss.io._formats import workbook
+from protmiss.io._formats.scripts import worksheets
 
 MZTAB = tables.mztab()
 
@@ -55,8 +56,8 @@ def workbook(*rows, notes=()):
 def test_a_workbook_large_enough_for_a_child_process(pack, saved, monkeypatch):
     values = np.random.default_rng(0).integers(1000, 10**9, (12_000, 2))
     content = workbook(*((f"f{n}", *row) for n, row in enumerate(values.tolist())), notes=["a note"])
-    assert len(content) > _workbook._LARGE_BYTES
-    monkeypatch.setattr(_worksheets, "batches", None)  # this process could not have loaded it
+    assert len(content) > workbook._LARGE_BYTES
+    monkeypatch.setattr(worksheets, "batches", None)  # this process could not have loaded it
     for worksheet in (None, "data"):
         assert_array_equal(pm.read(saved(pack(content)), worksheet=worksheet).array, np.log2(values))
     with pytest.raises(pm.InputError, match="choose from 'Sheet', 'data'"):

@@ -239,7 +239,7 @@ def test_placeholders_and_logarithms_are_not_added_over_fractions(read):
 
 
 def test_many_rival_values_are_each_added_once(read, monkeypatch):
-    monkeypatch.setattr("protmiss.io._long._SORTED_AT_ONCE", 7)
+    monkeypatch.setattr("protmiss.io._quantities.long._SORTED_AT_ONCE", 7)
     first = tables.table("maxquant_evidence")
     second = first.assign(Intensity=3 * first["Intensity"])
     assert_allclose(read(pd.concat([first, second, first, second])).array, LOG2 + 2)

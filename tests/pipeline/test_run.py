@@ -12,7 +12,7 @@ import pytest
 import protmiss as pm
 from experiments import contents, quietly, simulated, skip_pictures, write_experiment
 from protmiss.errors import collect_warnings
-from protmiss.pipeline import _verb
+from protmiss.pipeline import _run
 
 FIXTURES = Path(__file__).parent / "fixtures"
 QUICK = {"diagnose": "logit", "impute": "mean", "compare": "moderated_t"}
@@ -280,7 +280,7 @@ def test_a_late_failure_leaves_earlier_results_whole(files, monkeypatch, failure
     def fail(*_):
         raise failure
 
-    monkeypatch.setattr(_verb, "render", fail)
+    monkeypatch.setattr(_run, "render", fail)
     with pytest.raises(type(failure)):
         run(table, design=sheet, out=out, impute="min", format="csv")
     assert contents(out) == before

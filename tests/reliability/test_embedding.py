@@ -19,7 +19,7 @@ import pytest
 import long_calls
 import protmiss as pm
 from every_verb import digests, experiment
-from protmiss import runtime
+from protmiss._base import runtime
 from protmiss.errors import collect_warnings
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs fork or /proc")

@@ -14,14 +14,14 @@ import pytest
 
 import protmiss as pm
 from odd_tables import odd_table, pick
-from protmiss import options
+from protmiss._base import options
+from protmiss._preparation.aggregation.methods import METHODS as AGGREGATIONS
 from protmiss.diagnosis import METHODS as DIAGNOSES
 from protmiss.errors import collect_warnings
 from protmiss.evaluation import MASKS, SIMULATORS
 from protmiss.imputation import imputers
 from protmiss.inference import STATUSES
-from protmiss.inference.methods import METHODS as TESTS
-from protmiss.preparation.aggregate_methods import METHODS as AGGREGATIONS
+from protmiss.inference._builtin import METHODS as TESTS
 
 ROUNDS = int(os.environ.get("PROTMISS_TEST_ROUNDS", "1"))
 

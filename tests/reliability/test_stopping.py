@@ -9,7 +9,7 @@ import protmiss as pm
 from every_verb import experiment
 from protmiss.adapters import to_anndata
 from protmiss.errors import collect_warnings
-from protmiss.io import _workbook
+from protmiss.io._formats import workbook
 
 
 def stop_at(report, error):
@@ -65,7 +65,7 @@ def test_a_stopped_reading_ends_its_child_process(name, stored, monkeypatch):
             raise InterruptedError
 
     path, children, popen = stored(name), [], subprocess.Popen
-    monkeypatch.setattr(_workbook, "_LARGE_BYTES", 0)
+    monkeypatch.setattr(workbook, "_LARGE_BYTES", 0)
     monkeypatch.setattr(subprocess, "Popen", start)
     with pytest.raises(InterruptedError):
         pm.read(path, progress=follow)

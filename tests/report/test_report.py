@@ -10,8 +10,8 @@ import pytest
 
 import protmiss as pm
 from experiments import quietly, simulated, skip_pictures, table_in
-from protmiss.report import _rows, _samples, write_report
-from protmiss.report.analysis import Analysis
+from protmiss.report import _results_table, _sample_checks, write_report
+from protmiss.report._analysis import Analysis
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +78,7 @@ def test_100000_features_with_long_names_stay_under_budget(page):
     results = pm.compare(data, method="t")
     text = page(data, results=results)
     (view,) = table_in(text)["views"]
-    assert len(text) < _rows._MOST_BYTES + 100_000 < 7_000_000
+    assert len(text) < _results_table._MOST_BYTES + 100_000 < 7_000_000
     assert view["total"] == rows > len(view["row"]) > 10_000
     assert 10 ** (view["p_value"].max() / 1000) == pytest.approx(
         results["p_value"].nsmallest(len(view["row"])).max(), rel=0.002
@@ -164,8 +164,8 @@ def test_distances_of_a_cohort_come_from_some_peers_and_agree_with_a_loop():
     values[:, ::7] += 3
     codes = (np.arange(300) >= 290).astype(int)
     data = pm.Dataset(values, codes)
-    centred = _samples.fullest_rows(data.array)
-    near = _samples._distance_to_conditions(data, codes)
+    centred = _sample_checks.fullest_rows(data.array)
+    near = _sample_checks._distance_to_conditions(data, codes)
     for j in (0, 7, 289, 299):
         for k, peers in enumerate([range(0, 290, 5), range(290, 300)]):
             apart = [np.nanstd(centred[:, j] - centred[:, peer]) for peer in peers if peer != j]

@@ -8,13 +8,13 @@ import pytest
 from scipy import optimize, stats
 from scipy.special import log_ndtr, ndtr
 
-from protmiss import runtime
+from protmiss._base import runtime
+from protmiss._linear import Residuals, resolve_design
 from protmiss._native import selection as native
-from protmiss.linear import Residuals, resolve_design
-from protmiss.selection import profile_rows
-from protmiss.selection.curves import Curves
-from protmiss.selection.mixture import Rows
-from protmiss.selection.retention import Retention
+from protmiss._selection import profile_rows
+from protmiss._selection.intensities.em import Rows
+from protmiss._selection.loss.parameters import Curves
+from protmiss._selection.loss.truncation import Retention
 
 NAN = np.nan
 CURVES = Curves(np.array([21.0, 22.0, 21.5, 22.5, 21.2, 21.8]), np.linspace(0.02, 0.08, 6), 0.9, 0.7)

@@ -15,11 +15,12 @@ from pathlib import Path
 import pandas as pd
 
 import protmiss as pm
-from protmiss import diagnosis, evaluation, imputation, inference, limits
+from protmiss import diagnosis, evaluation, imputation, inference
+from protmiss._base import limits
+from protmiss._base.options import defaults
+from protmiss._preparation.aggregation import grouping, methods
 from protmiss.cli import _main
 from protmiss.errors import collect_warnings
-from protmiss.options import defaults
-from protmiss.preparation import aggregate_groups, aggregate_methods
 
 SNAPSHOT = Path(__file__).with_name("surface.txt")
 API = Path(__file__).resolve().parents[2] / "docs/api.md"
@@ -74,7 +75,7 @@ def methods():
         "diagnose": diagnosis.METHODS,
         "impute": {name: m.function for name, m in imputation.imputers().items() if m.family != "user"},
         "compare": {name: method.function for name, method in inference.METHODS.items()},
-        "aggregate": aggregate_methods.METHODS,
+        "aggregate": methods.METHODS,
         "simulate": {name: method.function for name, method in evaluation.SIMULATORS.items()},
     }
     for verb, table in tables.items():
@@ -83,7 +84,7 @@ def methods():
             yield from (
                 f"{verb} method {name} option {key}={value!r}" for key, value in defaults(function).items()
             )
-    yield from (f"aggregate shared {rule}" for rule in aggregate_groups.RULES)
+    yield from (f"aggregate shared {rule}" for rule in grouping.RULES)
     yield from (f"compare status {name}" for name in inference.STATUSES)
     yield from (f"benchmark mask {name}" for name in evaluation.MASKS)
     yield from (f"limit {name}" for name in limits.DEFAULTS)

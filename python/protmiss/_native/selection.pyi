@@ -1,5 +1,5 @@
-from protmiss.arrays import Floats
-from protmiss.runtime import Job
+from protmiss._base.arrays import Floats
+from protmiss._base.runtime import Job
 
 # `curves`, `rows` and `layout` are read by attribute: see Curves, Rows and Layout in protmiss.selection.
 def loss_evidence(

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from protmiss.arrays import copied
+from protmiss._base.arrays import copied
 from protmiss.dataset import as_dataset
 from protmiss.errors import import_extra
 from protmiss.imputation import Imputation

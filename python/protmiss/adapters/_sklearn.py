@@ -14,8 +14,8 @@ import pandas as pd
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from protmiss import runtime
-from protmiss.arrays import Floats
+from protmiss._base import runtime
+from protmiss._base.arrays import Floats
 from protmiss.dataset import Dataset
 from protmiss.errors import InputError, collect_warnings, warn
 from protmiss.imputation import impute

@@ -88,7 +88,7 @@ def simulate(out: str, quiet: bool, **given: Any) -> None:
 @click.argument("verb", required=False, type=click.Choice(_VERBS))
 def methods(verb: str | None) -> None:
     """List the methods of one verb, or of all. In a cost, n is features and p is samples."""
-    from protmiss.options import defaults
+    from protmiss._base.options import defaults
 
     for name in [verb] if verb else _VERBS:
         say(f"{name}:")
@@ -107,7 +107,7 @@ def _entries(verb: str) -> Iterator[tuple[str, str, Callable[..., Any], bool]]:
     """Each method's name, description and function, and whether it is the default."""
     import protmiss as pm
     from protmiss import diagnosis, evaluation, imputation, inference
-    from protmiss.inference.methods import DEFAULT
+    from protmiss.inference._builtin import DEFAULT
 
     default = inspect.signature(getattr(pm, verb)).parameters["method"].default or DEFAULT
     rows: list[tuple[str, str, Callable[..., Any]]]

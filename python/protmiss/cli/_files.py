@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
 def load(table: str, given: Mapping[str, Any]) -> Dataset:
     """Read a table. Unlike ``run``, a single step filters and normalises only when it is asked to."""
+    from protmiss._preparation import filter_features, normalize
     from protmiss.io import read
-    from protmiss.preparation import filter_features, normalize
 
     data = read(table, design=given["design"], **flags.keywords(given, "read"))
     if keywords := flags.keywords(given, "filter"):
@@ -68,7 +68,7 @@ class Outputs:
 @contextmanager
 def threads_and_outputs(table: str, given: Mapping[str, Any]) -> Iterator[Outputs]:
     """Set the threads and progress bar of a command, and hold its outputs back until it succeeds."""
-    from protmiss import runtime
+    from protmiss._base import runtime
 
     with ExitStack() as stack:
         stack.enter_context(runtime.scope(given["threads"], wants_progress(given["quiet"])))

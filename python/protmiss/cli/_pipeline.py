@@ -38,7 +38,7 @@ def run(table: str | None, quiet: bool, assignments: tuple[str, ...], **given: A
     'protmiss methods' lists the methods of each step.
     """
     from protmiss import pipeline
-    from protmiss.pipeline.settings import STEPS, gather
+    from protmiss.pipeline._settings import STEPS, gather
 
     if " vs " in (test := given["compare__method"] or ""):
         raise InputError(f"--compare names a method; say what to compare with --contrast {test!r}")
@@ -61,7 +61,7 @@ def run(table: str | None, quiet: bool, assignments: tuple[str, ...], **given: A
 def demo(out: str, seed: int | None, threads: int | None, quiet: bool) -> None:
     """Simulate a peptide table with its sample sheet, and analyse them as 'protmiss run' does."""
     import protmiss as pm
-    from protmiss import runtime
+    from protmiss._base import runtime
 
     with runtime.scope(threads, wants_progress(quiet)):
         truth = pm.simulate(method="realistic", loading_sd=0.2, seed=seed or 0)

@@ -95,11 +95,11 @@ def compare(table: str, out: str, alpha: float | None, **given: Any) -> None:
     TABLE may be a file from 'protmiss impute --save-draws', whose draws are pooled by Rubin's rules.
     """
     import protmiss as pm
-    from protmiss import options
-    from protmiss.pipeline.imputed_input import warn_if_imputed
-    from protmiss.plots.comparisons import annotated
-    from protmiss.report.analysis import Analysis
-    from protmiss.report.findings import about_results, summary
+    from protmiss._base import options
+    from protmiss.inference._comparison import annotated
+    from protmiss.pipeline._imputed_input import warn_if_imputed
+    from protmiss.report._analysis import Analysis
+    from protmiss.report._findings import about_results, summary
 
     alpha = options.number("--alpha", 0.05 if alpha is None else alpha, 0, 1, strict=True)
     keywords = step_keywords(given, "compare")
@@ -155,8 +155,7 @@ def _normalised(data: Dataset) -> bool:
 def _warn_of_loading(data: Dataset) -> None:
     import numpy as np
 
-    from protmiss.plots.sketches import fullest_rows
-    from protmiss.summaries import column_quantiles
+    from protmiss._base.summaries import column_quantiles, fullest_rows
 
     if not any(step.name == "normalize" for step in data.history):
         levels = column_quantiles(fullest_rows(data.array), 0.5)
@@ -168,8 +167,8 @@ def _warn_of_loading(data: Dataset) -> None:
 
 
 def _described(data: Dataset) -> str:
-    from protmiss.report.analysis import Analysis
-    from protmiss.report.findings import about_data
+    from protmiss.report._analysis import Analysis
+    from protmiss.report._findings import about_data
 
     return about_data(Analysis(data)).text + (" Normalised." if _normalised(data) else " Not normalised.")
 

@@ -1,6 +1,6 @@
 """Simulate experiments, rank imputers on a table, and judge diagnoses and tests."""
 
-from protmiss.evaluation.benchmarking import (
+from protmiss.evaluation._benchmarking import (
     DEFAULT_METHODS,
     MASKS,
     Benchmark,
@@ -9,7 +9,7 @@ from protmiss.evaluation.benchmarking import (
     hide,
     imputation_scores,
 )
-from protmiss.evaluation.judging import (
+from protmiss.evaluation._metrics import (
     Roc,
     agreement,
     classification_accuracy,
@@ -18,7 +18,7 @@ from protmiss.evaluation.judging import (
     roc,
     stability,
 )
-from protmiss.evaluation.simulation import SIMULATORS, Simulation, simulate
+from protmiss.evaluation._simulation import SIMULATORS, Simulation, simulate
 
 __all__ = [
     "DEFAULT_METHODS",

@@ -1,7 +1,7 @@
 """Tests for change between conditions."""
 
-from protmiss.inference.methods import METHODS
-from protmiss.inference.table import STATUSES
-from protmiss.inference.verb import compare
+from protmiss.inference._builtin import METHODS
+from protmiss.inference._compare import compare
+from protmiss.inference._table import STATUSES
 
 __all__ = ["METHODS", "STATUSES", "compare"]

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from protmiss import limits, options, runtime
-from protmiss.arrays import Floats, copied
+from protmiss._base import limits, options, runtime
+from protmiss._base.arrays import Floats, copied
 from protmiss.dataset import Dataset
 from protmiss.errors import InputError, import_extra, listing, warn
-from protmiss.io._matrix import Matrix, to_dataset
-from protmiss.io._roles import with_roles
-from protmiss.io._rows import distinct
-from protmiss.io._scale import SCALES
-from protmiss.io._sheets import load_sheet
+from protmiss.io._quantities.feature_ids import distinct
+from protmiss.io._quantities.scale import SCALES
+from protmiss.io._quantities.to_dataset import Matrix, to_dataset
+from protmiss.io._sheets.roles import with_roles
+from protmiss.io._sheets.sheet import load_sheet
 
 MASK_LAYER = "mask"
 SE_LAYER = "se"

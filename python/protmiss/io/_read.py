@@ -7,24 +7,24 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 from typing import Any
 
-from protmiss import options, runtime
+from protmiss._base import options, runtime
 from protmiss.dataset import Dataset
 from protmiss.errors import InputError
 from protmiss.io._anndata import anndata_matrix
-from protmiss.io._h5ad import load_h5ad
-from protmiss.io._layout import engine_layout
-from protmiss.io._long import read_long
-from protmiss.io._matrix import Matrix, to_dataset
-from protmiss.io._mztab import is_mztab, open_mztab
-from protmiss.io._open import open_table
-from protmiss.io._plain import plain_layout
-from protmiss.io._scale import SCALES
-from protmiss.io._screen import KINDS, Screen, nothing_left
-from protmiss.io._sheets import Sheet, load_sheet
-from protmiss.io._source import Source, about, locate, sha256
+from protmiss.io._formats.dispatch import open_table
+from protmiss.io._formats.h5ad import load_h5ad
+from protmiss.io._formats.mztab import is_mztab, open_mztab
+from protmiss.io._formats.source import Source, about, locate, sha256
+from protmiss.io._formats.table import Dialect
+from protmiss.io._quantities.layout import engine_layout
+from protmiss.io._quantities.long import read_long
+from protmiss.io._quantities.plain_layout import plain_layout
+from protmiss.io._quantities.row_filters import KINDS, Screen, nothing_left
+from protmiss.io._quantities.scale import SCALES
+from protmiss.io._quantities.to_dataset import Matrix, to_dataset
+from protmiss.io._quantities.wide import read_wide
+from protmiss.io._sheets.sheet import Sheet, load_sheet
 from protmiss.io._staging import PathLike
-from protmiss.io._table import Dialect
-from protmiss.io._wide import read_wide
 
 
 def read(

@@ -19,7 +19,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from protmiss import options, runtime
+from protmiss._base import options, runtime
 from protmiss.errors import InputError, listing
 from protmiss.io._staging import PathLike, atomic_path
 

@@ -13,8 +13,8 @@ import pandas as pd
 from protmiss.errors import listing, warn
 from protmiss.io import sha256
 from protmiss.pipeline import _record
-from protmiss.pipeline.settings import FORMATS
-from protmiss.report.analysis import Analysis
+from protmiss.pipeline._settings import FORMATS
+from protmiss.report._analysis import Analysis
 
 REPORT = "report.html"
 GUESS = "design_guess.tsv"

@@ -16,7 +16,7 @@ import pandas as pd
 
 from protmiss._native import __version__
 from protmiss.errors import InputError, listing
-from protmiss.report.analysis import Analysis
+from protmiss.report._analysis import Analysis
 
 NAME = "run.json"
 

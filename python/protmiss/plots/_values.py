@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from protmiss import runtime
-from protmiss.arrays import Floats, Ints
+from protmiss._base import runtime
+from protmiss._base.arrays import Floats, Ints
+from protmiss._base.summaries import fullest_rows, spread_rows
 from protmiss.dataset import Dataset, as_dataset
 from protmiss.errors import InputError, did_you_mean
 from protmiss.imputation import Imputation
-from protmiss.plots import style
-from protmiss.plots.sketches import fullest_rows, spread_rows
+from protmiss.plots import _style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,18 +39,18 @@ def imputed_values(imputation: Imputation, *, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(imputation, Imputation):
         raise InputError(f"imputed_values was given a {type(imputation).__name__}; pass the result of impute")
-    ax = style.axes(ax, "log2 intensity", "share of all values")
+    ax = _style.axes(ax, "log2 intensity", "share of all values")
     rows = spread_rows(imputation.data.array)
     values, gaps = imputation.values.to_numpy()[rows], np.isnan(imputation.data.array[rows])
     low, high = values.min(), values.max()
     pad = 0.02 * (high - low) + 1e-6 * max(abs(low), abs(high), 1)
     bins = int(np.clip(np.sqrt(values.size), 10, 70))
     handles = []
-    for cells, colour in ((~gaps, style.BLUE), (gaps, style.ORANGE)):
+    for cells, colour in ((~gaps, _style.BLUE), (gaps, _style.ORANGE)):
         counts, edges = np.histogram(values[cells], bins, (low - pad, high + pad))
         handles.append(ax.stairs(counts / values.size, edges, fill=True, color=colour, alpha=0.6))
-    style.legend(ax, handles, ["observed", "imputed"])
-    style.percent_axis(ax)
+    _style.legend(ax, handles, ["observed", "imputed"])
+    _style.percent_axis(ax)
     return ax
 
 
@@ -79,10 +79,10 @@ def pca(data: Any, *, ax: Axes | None = None) -> Axes:
         fullest_rows(data.values.to_numpy() if isinstance(data, Imputation) else table.array)
     )
     if min(centred.shape) < 2 or table.shape[1] < 3 or not (centred**2).sum() > 0:
-        return style.note(style.axes(ax), "Too few samples or features vary")
+        return _style.note(_style.axes(ax), "Too few samples or features vary")
     scores, shares = _components(centred)
-    ax = style.axes(ax, *(f"component {k + 1} ({share:.0%} of variance)" for k, share in enumerate(shares)))
-    codes, batches = style.condition_codes(table), table.codes("batch")
+    ax = _style.axes(ax, *(f"component {k + 1} ({share:.0%} of variance)" for k, share in enumerate(shares)))
+    codes, batches = _style.condition_codes(table), table.codes("batch")
     if batches is None or not 0 < batches.max() < _MOST_BATCHES:
         batches = None
     shapes = codes if batches is None else batches
@@ -90,17 +90,17 @@ def pca(data: Any, *, ax: Axes | None = None) -> Axes:
     look: dict[str, Any] = {"linestyle": "", "markersize": size, "markeredgecolor": "white", "mew": 0.4}
     for k, shape in np.unique(np.column_stack([codes, shapes]), axis=0):
         members = (codes == k) & (shapes == shape)
-        ax.plot(*scores[members].T, color=style.colour(k), marker=style.marker(shape), alpha=0.9, **look)
+        ax.plot(*scores[members].T, color=_style.colour(k), marker=_style.marker(shape), alpha=0.9, **look)
     ax.margins(0.12)
     far = np.hypot(*((scores - np.median(scores, axis=0)) / (scores.std(axis=0) + 1e-300)).T)
     named = np.argsort(-far, kind="stable")
     if len(named) > _MOST_NAMED_POINTS:
         named = named[:5][far[named[:5]] > 3]
-    labels = style.sample_labels(table)
-    style.name_points(ax, scores, named, [labels[j] for j in named])
+    labels = _style.sample_labels(table)
+    _style.name_points(ax, scores, named, [labels[j] for j in named])
 
     keys = [
-        (name, style.colour(k), style.marker(k * (batches is None)))
+        (name, _style.colour(k), _style.marker(k * (batches is None)))
         for k, name in enumerate(table.conditions)
     ]
     keys = keys if len(keys) > 1 else []
@@ -108,10 +108,10 @@ def pca(data: Any, *, ax: Axes | None = None) -> Axes:
         names = [
             name if "batch" in name.lower() else f"batch {name}" for name in table.design["batch"].unique()
         ]
-        keys += [(name, style.GREY, style.marker(k)) for k, name in enumerate(names)]
+        keys += [(name, _style.GREY, _style.marker(k)) for k, name in enumerate(names)]
     if keys:
         handles = [Line2D([], [], color=colour, marker=shape, linestyle="") for _, colour, shape in keys]
-        style.legend(ax, handles, [name for name, *_ in keys], beside=True)
+        _style.legend(ax, handles, [name for name, *_ in keys], beside=True)
     return ax
 
 
@@ -156,8 +156,8 @@ def protein(data: Any, name: Any, *, ax: Axes | None = None) -> Axes:
     rows = np.sort(
         every[np.argsort(np.isnan(table.array[every]).sum(axis=1), kind="stable")[:_MOST_PEPTIDES]]
     )
-    ax = style.axes(ax, ylabel="log2 intensity")
-    order = style.sample_axis(ax, table)
+    ax = _style.axes(ax, ylabel="log2 intensity")
+    order = _style.sample_axis(ax, table)
     seen = table.array[rows][:, order]
     values = filled.values.to_numpy()[rows][:, order] if filled else seen
     sd = filled.sd if filled else None
@@ -165,8 +165,8 @@ def protein(data: Any, name: Any, *, ax: Axes | None = None) -> Axes:
     handles = []
     for k, (row, y, gaps) in enumerate(zip(rows, values, np.isnan(seen), strict=True)):
         x = np.arange(len(order)) + 0.5 * (k - (len(rows) - 1) / 2) / len(rows)
-        colour = style.colour(k)
-        look: dict[str, Any] = {"color": colour, "marker": style.marker(k), "markersize": 4.5 if few else 2}
+        colour = _style.colour(k)
+        look: dict[str, Any] = {"color": colour, "marker": _style.marker(k), "markersize": 4.5 if few else 2}
         if few:
             ax.plot(x, y, color=colour, linewidth=0.8, alpha=0.5)
         if sd is not None:
@@ -176,11 +176,11 @@ def protein(data: Any, name: Any, *, ax: Axes | None = None) -> Axes:
         ax.plot(x[gaps], y[gaps], linestyle="", markerfacecolor="white", **look)
     labels = list(table.index[rows])
     if filled and np.isnan(seen).any():
-        hollow = Line2D([], [], color=style.GREY, marker="o", markersize=4.5, markerfacecolor="white", lw=0)
+        hollow = Line2D([], [], color=_style.GREY, marker="o", markersize=4.5, markerfacecolor="white", lw=0)
         handles, labels = [*handles, hollow], [*labels, "imputed"]
-    style.legend(ax, handles, labels, beside=True)
+    _style.legend(ax, handles, labels, beside=True)
     shown = f" ({len(rows)} of {len(every):,} features)" if len(rows) < len(every) else ""
-    style.title(ax, f"{name}{shown}")
+    _style.title(ax, f"{name}{shown}")
     return ax
 
 

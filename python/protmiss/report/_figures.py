@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from protmiss import plots, runtime
-from protmiss.arrays import Floats
-from protmiss.plots.changes import draw_p_values, draw_volcano
-from protmiss.plots.style import SIZE
-from protmiss.report.analysis import Analysis
+from protmiss import plots
+from protmiss._base import runtime
+from protmiss._base.arrays import Floats
+from protmiss.plots._changes import draw_p_values, draw_volcano
+from protmiss.plots._style import SIZE
+from protmiss.report._analysis import Analysis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,12 +5,12 @@ use pyo3::prelude::*;
 pub mod arrays;
 pub mod job;
 
-mod catalogue;
-
-mod inference;
-
-mod mixed;
-
+mod aggregation;
+mod diagnosis;
+mod imputation;
+mod linear;
+mod neighbours;
+mod permutation;
 mod selection;
 
 type Register = fn(&Bound<'_, PyModule>) -> PyResult<()>;
@@ -18,10 +18,13 @@ type Register = fn(&Bound<'_, PyModule>) -> PyResult<()>;
 #[pymodule]
 fn _native(root: &Bound<'_, PyModule>) -> PyResult<()> {
     root.add("__version__", env!("CARGO_PKG_VERSION"))?;
-    let submodules: [(&str, Register); 4] = [
-        ("catalogue", catalogue::register),
-        ("inference", inference::register),
-        ("mixed", mixed::register),
+    let submodules: [(&str, Register); 7] = [
+        ("aggregation", aggregation::register),
+        ("diagnosis", diagnosis::register),
+        ("imputation", imputation::register),
+        ("linear", linear::register),
+        ("neighbours", neighbours::register),
+        ("permutation", permutation::register),
         ("selection", selection::register),
     ];
     let loaded = root.py().import("sys")?.getattr("modules")?;

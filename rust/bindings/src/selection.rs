@@ -2,11 +2,11 @@
 
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use protmiss_core::selection::detection::Dips;
-use protmiss_core::selection::law::Law;
-use protmiss_core::selection::likelihood::Model;
-use protmiss_core::selection::mixture::Mixture;
-use protmiss_core::selection::profile::Tests;
-use protmiss_core::selection::protein::Peptides;
+use protmiss_core::selection::intensities::component::Law;
+use protmiss_core::selection::intensities::mixture::Mixture;
+use protmiss_core::selection::likelihood_ratio::likelihood::Model;
+use protmiss_core::selection::likelihood_ratio::profile::Tests;
+use protmiss_core::selection::proteins::Peptides;
 use protmiss_core::selection::{Loss, loss};
 use pyo3::prelude::*;
 

@@ -3,18 +3,23 @@
 //! Kernels parallelise with rayon on whichever pool is current, and their results never depend on
 //! its size: random streams come from [`rng::stream`] and sums from [`Control::fold_blocks`].
 
-pub mod cholesky;
 pub mod control;
 pub mod error;
-pub mod matrix;
+mod groups;
+mod linalg;
 pub mod rng;
-mod vector;
+mod simd;
+#[cfg(test)]
+mod testing;
 
-pub mod catalogue;
-pub mod inference;
-pub mod mixed;
+pub mod aggregation;
+pub mod diagnosis;
+pub mod imputation;
+pub mod linear;
+pub mod neighbours;
+pub mod permutation;
 pub mod selection;
 
 pub use control::Control;
 pub use error::{Error, Result};
-pub use matrix::Matrix;
+pub use linalg::matrix::Matrix;

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from protmiss.io._engines.description import Engine
+from protmiss.io._engines.engine import Engine
 
 _PEPTIDES = Engine(
     "MaxQuant",

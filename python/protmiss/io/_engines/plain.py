@@ -1,6 +1,6 @@
 """What can be assumed of a table that no known engine wrote."""
 
-from protmiss.io._engines.description import Engine
+from protmiss.io._engines.engine import Engine
 
 PLAIN = Engine(
     "generic",

@@ -2,9 +2,9 @@
 
 use pulp::Simd;
 
-use super::lanes::Lanes;
-use super::normal::{EDGE, Normal};
 use crate::error::{Result, require};
+use crate::simd::lanes::Lanes;
+use crate::simd::normal_cdf::{EDGE, Normal};
 
 /// How values get lost.
 #[derive(Clone, Copy)]

@@ -10,9 +10,9 @@ use std::ops::Range;
 use pulp::{Arch, Simd, WithSimd};
 
 use super::Loss;
-use super::lanes::{Lanes, LogProduct};
 use crate::error::{Result, require};
-use crate::vector::{Quad, add_scaled, normalise, quad};
+use crate::linalg::vector::{Quad, add_scaled, normalise, quad};
+use crate::simd::lanes::{Lanes, LogProduct};
 use crate::{Control, Matrix};
 
 const MEAN_ERROR: [(f64, f64); 3] = [(-1.0, 1.0 / 6.0), (0.0, 4.0 / 6.0), (1.0, 1.0 / 6.0)];

@@ -1,0 +1,23 @@
+"""Linear models over the samples: designs and contrasts, least squares with gaps, variance priors."""
+
+from protmiss._linear.design import Contrast, Design, average_columns, combine, indicators
+from protmiss._linear.fit import Residuals, RowFits, fit_rows
+from protmiss._linear.prior import VariancePrior, fit_prior
+from protmiss._linear.resolve import require_freedom, resolve_design
+from protmiss._linear.t_quantile import critical_t
+
+__all__ = [
+    "Contrast",
+    "Design",
+    "Residuals",
+    "RowFits",
+    "VariancePrior",
+    "average_columns",
+    "combine",
+    "critical_t",
+    "fit_prior",
+    "fit_rows",
+    "indicators",
+    "require_freedom",
+    "resolve_design",
+]

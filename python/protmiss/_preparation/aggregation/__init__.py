@@ -1,0 +1,1 @@
+"""From peptides to proteins."""

@@ -1,0 +1,68 @@
+"""The ways to turn peptides into proteins.
+
+A method is a function ``(data, proteins, *, option=default, ...) -> Abundances``, where `proteins`
+holds each row's code, as from `Dataset.proteins`. Its keyword-only parameters are its options.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from protmiss._base import options, runtime
+from protmiss._base.arrays import Floats, Ints
+from protmiss._native import aggregation as native
+from protmiss._selection import protein_abundances
+from protmiss.dataset import Dataset
+
+_PAIR_BUDGET = 128 * 128
+_FEWEST_ANCHORS = 64
+
+
+@dataclass(frozen=True)
+class Abundances:
+    """Proteins x samples, with standard errors if the method has them, and findings for the history."""
+
+    values: Floats
+    se: Floats | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+def _summarise(data: Dataset, proteins: Ints, method: str, anchors: int = 0) -> tuple[Floats, int]:
+    return native.summarise_proteins(data.array, proteins, method, anchors, runtime.job("Aggregating"))
+
+
+def selection(data: Dataset, proteins: Ints) -> Abundances:
+    """The most likely abundances under the selection model, given the peptides' values and gaps."""
+    return Abundances(*protein_abundances(data, proteins))
+
+
+def total(data: Dataset, proteins: Ints) -> Abundances:
+    """The sum of the observed intensities, un-logged."""
+    return Abundances(_summarise(data, proteins, "sum")[0])
+
+
+def median_polish(data: Dataset, proteins: Ints) -> Abundances:
+    """The overall level plus the sample effects of Tukey's (1977) median polish."""
+    return Abundances(_summarise(data, proteins, "median_polish")[0])
+
+
+def maxlfq(data: Dataset, proteins: Ints, *, exact: bool = False) -> Abundances:
+    """Least squares on the median peptide ratios between samples (Cox 2014).
+
+    Above 128 samples, unless `exact`, each sample is paired with a bounded number of others.
+    """
+    samples = data.shape[1]
+    anchors = samples if options.flag("exact", exact) else max(_PAIR_BUDGET // samples, _FEWEST_ANCHORS)
+    values, unlinked = _summarise(data, proteins, "maxlfq", anchors)
+    return Abundances(values, details={"all_pairs": anchors >= samples, "unlinked_proteins": unlinked})
+
+
+METHODS: dict[str, Callable[..., Abundances]] = {
+    "selection": selection,
+    "maxlfq": maxlfq,
+    "median_polish": median_polish,
+    "sum": total,
+}
+DEFAULT = "selection"

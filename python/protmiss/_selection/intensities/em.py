@@ -1,0 +1,217 @@
+"""Rows as a mixture of multivariate t laws over the samples, fitted by EM through the loss model.
+
+Components start from bands of intensity and of variance, which is how rows differ most. With
+several conditions, further ones start wide between conditions, for the rows that really change.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from protmiss._base import runtime
+from protmiss._base.arrays import Floats, Ints
+from protmiss._linear import indicators
+from protmiss._native import selection as native
+from protmiss._selection.intensities.component import FULL_SAMPLES, RANK, Component, Moments, Target
+from protmiss._selection.loss.parameters import Curves
+from protmiss._selection.row_stats import Spread, members
+
+_ROWS_A_BAND = 60
+_FREEDOM = (8.0, 60.0)
+# How many rows' worth each prior is: on a band's scatter, a change's scatter, a mean, and a weight.
+_BAND_PRIOR, _CHANGE_PRIOR, _MEAN_PRIOR, _WEIGHT_PRIOR = 150.0, 60.0, 10.0, 10.0
+_PATTERN_CELLS = 25.0  # gaps cluster, so a row's pattern counts as this many cells at most
+
+
+@dataclass(frozen=True)
+class Change:
+    """A component for rows whose conditions lie about `size` log2 units from their mean.
+
+    It starts `lean` log2 units along the direction in which conditions differ most.
+    """
+
+    size: float
+    weight: float
+    lean: float = 0.0
+    learnt: bool = True
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The most bands of intensity and of variance, the components for changes, and the EM steps."""
+
+    levels: int
+    variances: int
+    changes: Sequence[Change]
+    steps: int
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A table and a mixture, as the kernels read them."""
+
+    values: Floats
+    expected: Floats | None
+    curves: Curves | None
+    conditions: list[list[int]]
+    log_prior: Floats
+    freedom: float
+    means: Floats
+    matrices: Floats
+    noise: Floats | None
+    changes: int = 0
+    doubt: float = 1.0
+    dips: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    portable: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows to explain. The mixture describes `values` less `expected`, with weights for each of `classes`."""
+
+    values: Floats
+    conditions: Ints
+    curves: Curves | None
+    classes: Ints
+    expected: Floats | None = None
+
+    def take(self, rows: Ints) -> Table:
+        expected = None if self.expected is None else self.expected[rows]
+        return replace(self, values=self.values[rows], classes=self.classes[rows], expected=expected)
+
+    def under(self, components: list[Component], log_prior: Floats, freedom: float) -> Rows:
+        return Rows(
+            self.values,
+            self.expected,
+            self.curves,
+            members(self.conditions),
+            np.ascontiguousarray(log_prior),
+            freedom,
+            means=np.array([part.mean for part in components]),
+            matrices=np.array([part.matrix.ravel() for part in components]),
+            noise=None if components[0].noise is None else np.array([part.noise for part in components]),
+        )
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """`weights` is classes x components; `seen` is each component's share of observed cells.
+
+    The first `changes` components are for rows that change. `doubt` multiplies the gaps' variance.
+    """
+
+    components: list[Component]
+    weights: Floats
+    seen: Floats
+    freedom: float
+    changes: int
+    doubt: float = 1.0
+
+    def rows(self, table: Table) -> Rows:
+        log_prior = np.log(self.weights)[table.classes]
+        if table.curves is None:
+            # Without a detection curve, how gappy a row is still hints at what kind of row it is.
+            gaps = np.isnan(table.values).mean(axis=1, keepdims=True)
+            cells = min(_PATTERN_CELLS, table.values.shape[1])
+            log_prior += cells * ((1 - gaps) * np.log(self.seen) + gaps * np.log1p(-self.seen))
+        rows = table.under(self.components, log_prior, self.freedom)
+        return replace(rows, changes=self.changes, doubt=self.doubt)
+
+
+def _expect(rows: Rows, components: list[Component]) -> tuple[Floats, list[Moments]]:
+    """Rows x components of responsibilities, and each component's moments."""
+    probes = None if rows.noise is None else np.ascontiguousarray(np.vstack([c.probe for c in components]))
+    shares, sums = native.mixture_sums(rows, probes, runtime.job("Fitting the model of values"))
+    shares = shares.reshape(-1, len(components))
+    parts = zip(components, shares.sum(axis=0), sums.reshape(len(components), -1), strict=True)
+    return shares, [part.moments(count, own) for part, count, own in parts]
+
+
+def _single(table: Table, values: Floats, variance: Floats, freedom: float) -> tuple[Component, Moments]:
+    """One component for all rows, shrunk towards equal correlation within conditions."""
+    n, p = values.shape
+    level, typical = np.nanmean(values, axis=1), float(np.median(variance))
+    seen = ~np.isnan(values)
+    shifts = np.nansum(values - level[:, None], axis=0) / np.maximum(seen.sum(axis=0), 1)
+    target = Target(np.zeros((p, 0)), np.full(p, typical)).plus(0.3 * typical, indicators(table.conditions))
+    target = start = target.plus(level.var() + 4 / n, np.ones(p))
+    if p > FULL_SAMPLES:
+        errors = np.where(seen, values - level[:, None] - shifts, 0.0) * np.sqrt(typical / variance)[:, None]
+        start = start.plus(1.0, _leading_factors(errors))
+    component = Component.at(level.mean() + shifts, start)
+    for _ in range(4):
+        (moments,) = _expect(table.under([component], np.zeros((n, 1)), freedom), [component])[1]
+        component = component.refitted(moments.mean, moments, target, 10.0 + min(p, FULL_SAMPLES) / 2)
+    return component, moments
+
+
+def _leading_factors(errors: Floats) -> Floats:
+    """Samples x `RANK` loadings, by subspace iteration from evenly spaced rows."""
+    basis = errors[np.linspace(0, len(errors) - 1, 2 * RANK).astype(np.int64)].T
+    for _ in range(3):
+        basis = np.linalg.qr(errors.T @ (errors @ basis))[0]
+    scores = errors @ basis
+    sizes, turn = np.linalg.eigh(scores.T @ scores / len(errors))
+    return basis @ turn[:, -RANK:] * np.sqrt(np.maximum(sizes[-RANK:], 0.0))
+
+
+def _bands(variance: Floats, plan: Plan) -> Floats:
+    """Rows x bands: equal bands of intensity, each cut into equal bands of variance."""
+    n = len(variance)
+    by_variance = int(np.clip(n // _ROWS_A_BAND, 1, plan.variances))
+    by_level = int(np.clip(n // (_ROWS_A_BAND * by_variance), 1, plan.levels))
+    bands = np.empty(n, dtype=np.int64)
+    for a, rows in enumerate(np.array_split(np.arange(n), by_level)):
+        ranked = rows[np.argsort(np.log(variance[rows]).round(9), kind="stable")]
+        for b, part in enumerate(np.array_split(ranked, by_variance)):
+            bands[part] = a * by_variance + b
+    return indicators(bands)
+
+
+def fit_mixture(table: Table, classes: int, plan: Plan) -> Mixture:
+    """Fit to rows that each have a value, and come in order of intensity."""
+    values = table.values if table.expected is None else table.values - table.expected
+    spread, constant = Spread.of(values, table.conditions), np.ones(values.shape[1])
+    freedom = float(np.clip(1.5 * spread.prior_df, *_FREEDOM))  # the bands take up part of the tails
+    base, overall = _single(table, values, spread.variance, freedom)
+    shape = base.shape()
+
+    changes = plan.changes if table.conditions.any() else ()
+    sides = indicators(table.conditions)
+    unchanged = shape.plus(overall.level_variance + 0.1, constant)
+    targets = [unchanged.plus(change.size**2, sides - sides.mean(axis=0)) for change in changes]
+    bands = _bands(spread.variance, plan)
+    between = np.where(spread.counts > 0, spread.means - np.nanmean(values, axis=1, keepdims=True), 0.0)
+    direction = sides @ np.linalg.eigh(between.T @ between)[1][:, -1]
+    means = [base.mean + change.lean * direction / np.sqrt(2) for change in changes]
+    components = [*map(Component.at, means, targets), *[base] * bands.shape[1]]
+    start = np.r_[[change.weight for change in changes], bands.mean(axis=0)]
+    held = np.array([not change.learnt for change in changes] + [False] * bands.shape[1])
+
+    def maximise(k: int, own: Moments) -> Component:
+        if held[k] or own.rows < 1:
+            return components[k]
+        apart = own.mean - base.mean
+        mean = own.mean - (apart - apart.mean()) * _MEAN_PRIOR / (own.rows + _MEAN_PRIOR)
+        if k < len(changes):
+            return components[k].refitted(mean, own, targets[k], _CHANGE_PRIOR)
+        target = shape.scaled(own.spread / overall.spread).plus(own.level_variance + 0.1, constant)
+        return components[k].refitted(mean, own, target, _BAND_PRIOR)
+
+    first = np.pad(np.where(bands > 0, 0.0, -np.inf), [(0, 0), (len(changes), 0)], constant_values=-np.inf)
+    rows = table.under(components, first, freedom)
+    membership, seen = np.eye(classes)[table.classes], 1 - np.isnan(values).mean(axis=1)
+    for step in range(plan.steps):
+        shares, moments = _expect(rows, components)
+        components = [maximise(k, own) for k, own in enumerate(moments)]
+        counts = membership.T @ shares * (step > 0) + _WEIGHT_PRIOR * start
+        weights = np.where(held, start, counts / counts.sum(axis=1, keepdims=True))
+        observed = (seen @ shares + np.clip(seen.mean(), 0.01, 0.99)) / (shares.sum(axis=0) + 1)
+        mixture = Mixture(components, weights, observed, freedom, len(changes))
+        rows = mixture.rows(table)
+    # A scatter fits the rows that it was learnt from more closely than it fits their gaps.
+    doubt = 1 + 2 * min(len(constant), 2 * RANK) / (len(values) / bands.shape[1] + _BAND_PRIOR)
+    return replace(mixture, doubt=doubt)

@@ -1,0 +1,1 @@
+"""Stage 1: who goes missing. Fits the detection curves and the random loss."""

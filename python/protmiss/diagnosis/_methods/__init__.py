@@ -1,0 +1,1 @@
+"""The methods of `diagnose`. This file imports nothing, so that they can import one another."""

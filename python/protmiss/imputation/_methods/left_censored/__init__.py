@@ -1,0 +1,1 @@
+"""Imputers that take every gap for a low value."""

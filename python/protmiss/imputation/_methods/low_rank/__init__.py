@@ -1,0 +1,1 @@
+"""Imputers that fit a matrix of low rank."""

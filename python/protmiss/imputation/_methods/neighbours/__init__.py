@@ -1,0 +1,1 @@
+"""Imputers that borrow from the nearest rows or samples."""

@@ -1,0 +1,1 @@
+"""Imputers that regress each sample on the others."""

@@ -1,0 +1,129 @@
+"""Iterated random forests (missForest; Stekhoven and Bühlmann 2012). The trees are grown in Rust."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from protmiss._base import options, runtime
+from protmiss._base.arrays import Floats
+from protmiss._base.summaries import completed
+from protmiss._native import imputation as native
+from protmiss.imputation._contract import Block, Fill
+from protmiss.imputation._methods.fitting import Scale, Stopping, additive_fill
+
+__all__ = ["forest"]
+
+_STAGE = "Imputing (forest)"
+_DRAW_TREES = 10
+_DRAW_SWEEPS = 3
+_MOST = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the kernel needs to know; it reads these by name."""
+
+    trees: int
+    candidates: int
+    node_size: int
+    max_rows: int
+    draw: bool = False
+
+
+class _Layout:
+    """The kernel's layout: samples x features, by intensity, so that a node's rows share cache lines."""
+
+    def __init__(self, values: Floats) -> None:
+        self._gaps = np.isnan(values)
+        self._order = np.argsort(np.nanmean(values, axis=1), kind="stable")
+        self.mask = np.ascontiguousarray(self._gaps[self._order].T)
+
+    def pack(self, filled: Floats) -> NDArray[np.float32]:
+        return np.ascontiguousarray(filled.astype(np.float32)[self._order].T)
+
+    def gaps_of(self, packed: NDArray[np.float32]) -> Floats:
+        return packed.T[np.argsort(self._order)][self._gaps].astype(np.float64)
+
+
+@dataclass(frozen=True)
+class _Draws:
+    """Sweeps on from the best guess, giving each gap an observed value from a bootstrapped tree's leaf."""
+
+    values: Floats
+    guesses: Floats
+    scale: Scale
+    settings: Settings
+    seed: int
+
+    def __call__(self, number: int) -> Floats:
+        layout = _Layout(self.values)
+        filled = layout.pack(self.scale.apply(completed(self.values, self.guesses)))
+        for sweep in range(_DRAW_SWEEPS):
+            seed = runtime.subseed(self.seed, "draw", number, sweep)
+            filled = native.forest_sweep(filled, layout.mask, self.settings, seed, runtime.job(_STAGE))[0]
+        return self.scale.undo(layout.gaps_of(filled))
+
+
+def forest(
+    block: Block,
+    *,
+    trees: int = 100,
+    candidates: int | None = None,
+    node_size: int = 5,
+    max_rows: int | None = None,
+    start: str = "samples",
+    max_iterations: int = 10,
+    tolerance: float = 1.5,
+) -> Fill:
+    """Predict each sample from the others with a random forest, and repeat (Stekhoven 2012).
+
+    Parameters
+    ----------
+    trees
+        The number of trees in each forest.
+    candidates
+        How many samples each split tries. None means the square root of their number.
+    node_size
+        Nodes with this many rows or fewer are not split.
+    max_rows
+        The most rows that a tree is grown on. None means as many as the sample has values.
+    start
+        The first guess: the means of the ``"samples"``, as published, or of the ``"features"``.
+    max_iterations, tolerance
+        It stops when a sweep moves the gaps more than the one before did, or by less than
+        `tolerance` times what the randomness of the trees accounts for.
+    """
+    stop = Stopping("forest", max_iterations, tolerance)
+    samples = block.values.shape[1]
+    tried = math.isqrt(samples) if candidates is None else options.integer("candidates", candidates, 1, _MOST)
+    settings = Settings(
+        trees=options.integer("trees", trees, 1, 1_000_000),
+        candidates=tried,
+        node_size=options.integer("node_size", node_size, 1, _MOST),
+        max_rows=_MOST if max_rows is None else options.integer("max_rows", max_rows, 1, _MOST),
+    )
+    scale = Scale.of(block.values)
+    values, layout = scale.apply(block.values), _Layout(block.values)
+    if options.choice("start", start, ("samples", "features")) == "samples":
+        filled = layout.pack(np.where(block.gaps, np.nanmean(values, axis=0), values))
+    else:
+        filled = layout.pack(additive_fill(values))
+    del values
+    mask, last_change = layout.mask, np.inf
+    for sweep in stop.steps():
+        seed = runtime.subseed(block.seed, "sweep", sweep)
+        before = filled[mask]
+        filled, variance, jitter = native.forest_sweep(filled, mask, settings, seed, runtime.job(_STAGE))
+        change = float(np.sum(np.square(filled[mask] - before, dtype=np.float64)))
+        # Two independent forests differ by twice the jitter of one.
+        if change >= last_change or change <= 2 * jitter * stop.tolerance**2:
+            break
+        last_change = change
+    guesses = scale.undo(layout.gaps_of(filled))
+    drawing = replace(settings, trees=min(settings.trees, _DRAW_TREES), draw=True)
+    sd = scale.unit * np.sqrt(layout.gaps_of(variance))
+    return Fill(guesses, sd, _Draws(block.values, guesses, scale, drawing, block.seed))

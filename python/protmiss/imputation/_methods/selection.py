@@ -1,0 +1,38 @@
+"""The imputer of the selection model."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from protmiss._base import options
+from protmiss._base.arrays import Floats
+from protmiss._selection import draw_gaps, gap_posterior
+from protmiss.errors import warn
+from protmiss.imputation._contract import Block, Fill
+
+_FAR_BELOW = 3.0  # log2 units under the lowest observed value
+_MOST_FAR_BELOW = 0.005
+
+
+def selection(block: Block, *, mechanism: str = "mixed") -> Fill:
+    """Each gap's posterior mean and standard deviation, and joint draws from that posterior.
+
+    With ``mechanism="mixed"`` a gap may be random or low; ``"random"`` drops the detection curve.
+    """
+    random = options.choice("mechanism", mechanism, ("mixed", "random")) == "random"
+    posterior = gap_posterior(block.data, random=random)
+    _check_reach(posterior.mean, block.data.array)
+    draw = partial(draw_gaps, posterior.rows, posterior.shares, block.seed)
+    return Fill(posterior.mean, posterior.sd, draw)
+
+
+def _check_reach(imputed: Floats, values: Floats) -> None:
+    floor = np.fmin.reduce(values, axis=None) - _FAR_BELOW
+    if (share := np.mean(imputed < floor)) > _MOST_FAR_BELOW:
+        warn(
+            f"{share:.1%} of the imputed values lie under {floor:.1f}, far below every observed value, so "
+            "they rest on the model alone; drop very faint samples and rarely seen features, and if the "
+            "samples come from several sites, impute each site alone"
+        )

@@ -1,0 +1,1 @@
+"""The file of draws, which `Imputation.save` writes."""

@@ -1,0 +1,1 @@
+"""The methods of `compare`. This file imports nothing, so that they can import one another."""

@@ -1,0 +1,1 @@
+"""Relabelling samples under the null hypothesis."""

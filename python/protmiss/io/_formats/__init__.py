@@ -1,0 +1,1 @@
+"""From bytes to a `Table`, with a module for each container."""

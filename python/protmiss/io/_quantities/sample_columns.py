@@ -1,0 +1,99 @@
+"""Tell samples from annotations where no header pattern does: by name, and then by content."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+
+from protmiss._base.arrays import Floats
+from protmiss.errors import InputError, listing, warn
+from protmiss.io._formats.table import Table
+from protmiss.io._sample_names import is_run_file
+from protmiss.io._sheets.sheet import Sheet
+
+# One of these makes a column an annotation whatever else its name says.
+_TELLING = re.compile(
+    r"\b(ratios?|scores?|counts?|coverage|peptides|sequences|psms|probability|[pq] ?val(ue)?s?|padj|fdr"
+    r"|log ?(2|10)? ?fc|fold ?change|number of|identification type|match type|retention time|std ?dev)\b"
+)
+# These do so only if the name has no other word: "Total" is not a sample, but "Total_1" is.
+_VOCABULARY_TEXT = """
+    aa aas abundance accession accessions all amino acid acids angle annotation ave average avg
+    before after by calc calibrated changed charge charges chromosome cleavages comment comments
+    combined contaminant cv da decoy delta description end entrez error evidence expr fasta fc first
+    fraction gene genes group groups header headers ibaq id identified ids in index intensity is kda
+    leading length lfq log2 log10 majority mapped mass max mean median min missed missing
+    modifications modified mol molecular ms msms mw mz name names no note notes nr num number
+    observed of only organism pep peptide per percent pi position positions potential ppm precursor
+    protein proteins proteotypic rank razor regulated reverse row rt scan sd se sem sequence
+    significant site size species spectral start statistic std stripped sum summed symbol taxonomy
+    theo time total uniprot unique unnamed valid values variance weight
+"""
+_VOCABULARY = frozenset(_VOCABULARY_TEXT.split())
+_RAW_DISTANCE = 1000
+_LOG_DISTANCE = 10
+
+
+def is_annotation(name: str) -> bool:
+    if is_run_file(name):
+        return False
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name).casefold())
+    if not words or words[0] == "unnamed" or name.startswith("#") or words in (["m", "z"], ["x"]):
+        return not (name.startswith("#") and name[1:].strip().isdecimal())
+    known = [word in _VOCABULARY for word in words]
+    return _TELLING.search(" ".join(words)) is not None or all(known[words[0] == "n" and len(words) > 1 :])
+
+
+def _whole(numbers: Floats) -> bool:
+    return bool((numbers == np.round(numbers)).all())
+
+
+def _odd_ones(numbers: dict[int, Floats]) -> list[int]:
+    """Columns whose values are of another kind than most columns'."""
+    seen = {j: values[values != 0] for j, values in numbers.items() if values.any()}
+    if len(seen) < 3:
+        return []
+    levels = {j: float(np.sort(values)[len(values) // 2]) for j, values in seen.items()}
+    typical = sorted(levels.values())[len(levels) // 2]
+    fractional = sum(not _whole(values) for values in seen.values()) > len(seen) / 2
+
+    def odd(j: int) -> bool:
+        if typical > 64:
+            return len(seen[j]) > 1 and np.abs(seen[j]).max() < max(
+                typical / _RAW_DISTANCE, min(typical / 50, 64)
+            )
+        counts = fractional and len(seen[j]) >= 10 and _whole(seen[j])
+        return counts or (len(seen[j]) > 1 and abs(levels[j] - typical) > _LOG_DISTANCE)
+
+    return [j for j in seen if odd(j)]
+
+
+def samples(table: Table, used: Collection[int], sheet: Sheet | None) -> tuple[list[int], list[str]]:
+    """The sample columns, and the names of the numeric columns that are not. A sheet overrules."""
+    free = [j for j, name in enumerate(table.header) if j not in used and name]
+    listed: set[int] = set()
+    if sheet is not None:
+        listed = {free[k] for k in sheet.best_match([[table.header[j]] for j in free])[1].values()}
+    numeric = {j: values for j in free if (values := table.numbers(j)) is not None}
+    candidates = {j: values for j, values in numeric.items() if not is_annotation(table.header[j])}
+    if any(not np.isin(values, (0, 1)).all() for values in candidates.values()):
+        flags = [j for j, values in candidates.items() if values.any() and np.isin(values, (0, 1)).all()]
+        candidates = {j: values for j, values in candidates.items() if j not in flags}
+    odd = [j for j in _odd_ones(candidates) if j not in listed and not is_run_file(table.header[j])]
+    chosen = {j for j in candidates if j not in odd} | listed
+    ignored = [table.header[j] for j, values in numeric.items() if j not in chosen and len(values)]
+    if not listed and not any(is_run_file(table.header[j]) for j in chosen):
+        if len(odd) > max(2, len(chosen) / 2) or len(ignored) > max(8, 3 * len(chosen)):
+            raise InputError(
+                f"no quantities were found: the numeric columns ({listing(ignored, 4)}) look like scores and "
+                "counts; export a table with intensities, or list the sample columns in a sample sheet"
+            )
+        if odd:
+            warn(
+                f"column {listing(table.header[j] for j in odd)} was not taken for a sample, because its "
+                "values are unlike the others'; if it is one, list the samples in a sample sheet"
+            )
+    names = {table.header[j] for j in chosen}
+    return [j for j in free if j in chosen or table.header[j] in names], ignored

@@ -1,0 +1,170 @@
+"""The methods paragraph, written from the settings that were really used."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from protmiss._base.history import Step
+from protmiss._native import __version__
+from protmiss.errors import counted
+from protmiss.imputation import imputers
+from protmiss.inference import METHODS
+from protmiss.report._analysis import Analysis, Level
+from protmiss.report._findings import about_subjects
+
+_SELECTION = "a selection model, in which a value is lost either at random or by its sample's detection curve"
+_DIAGNOSES = {
+    "selection": _SELECTION,
+    "weibull": "the Weibull estimator (Giai Gianetto et al. 2020)",
+    "logit": "logistic regression of missingness on mean intensity (Giai Gianetto et al. 2020)",
+    "probit": "probit regression of missingness on mean intensity (Giai Gianetto et al. 2020)",
+    "karpievitch": "a smoothing spline of missingness on mean intensity (Karpievitch et al. 2009)",
+    "patra_sen": "the mixture estimator of Patra and Sen (2016)",
+}
+_TESTS = {
+    "selection": "the likelihood of the selection model, in which a gap is evidence and no value is imputed",
+    "moderated_t": "a linear model with moderated variances (Smyth 2004)",
+    "rubin": "a linear model with moderated variances, pooled over the imputations by Rubin's rules "
+    "(Chion et al. 2022)",
+    "t": "Student's t or the F test",
+    "combined": "the combined permutation test of presence and intensity (Plancade et al. 2021)",
+    "fisher": "Fisher's exact test of presence",
+}
+_AGGREGATIONS = {"maxlfq": "MaxLFQ (Cox et al. 2014)", "median_polish": "median polish", "sum": "their sum"}
+_CORRECTIONS = {
+    "bh": "the procedure of Benjamini and Hochberg (1995)",
+    "storey": "Storey's (2002) adaptive procedure",
+    "resampling": "the resampling procedure of Reiner et al. (2003)",
+}
+
+
+def methods_paragraph(analysis: Analysis) -> str:
+    sentences = [f"Data were analysed with protmiss {__version__}."]
+    sentences += [_prepared(step, analysis.noun) for step in analysis.data.history]
+    rows, columns = analysis.data.shape
+    sentences.append(
+        f"The table analysed had {counted(rows, analysis.noun)} and {counted(columns, 'sample')}, "
+        f"with {analysis.missing.mean():.1%} of values missing."
+    )
+    if analysis.diagnosis is not None and analysis.random_share is not None:
+        method = analysis.diagnosis.method
+        sentences.append(
+            "The share of gaps missing completely at random was estimated with "
+            f"{_DIAGNOSES.get(method, repr(method))}{_listed(analysis.diagnosis.options)}."
+        )
+    if analysis.imputation is not None and analysis.missing.any():
+        sentences.append(_imputed(analysis))
+    told = None
+    for level in reversed(analysis.levels):
+        if level.settings:
+            sentences += _tested(analysis, level, told)
+            told = level.settings
+    return re.sub(r"(?<=\d{4})\) \(", "; ", " ".join(filter(None, sentences)))  # a citation, then settings
+
+
+def _shown(value: Any) -> str:
+    """A setting as it reads after a round trip through run.json, so that a rerun says the same."""
+    if isinstance(value, Mapping):
+        return f"[{', '.join(f'{name} = {_shown(item)}' for name, item in value.items())}]"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_shown, value))}]"
+    return str(value) if np.isscalar(value) or value is None else "a given table"
+
+
+def _listed(options: Mapping[str, Any], *first: str) -> str:
+    settings = ", ".join(f"{name} = {_shown(value)}" for name, value in options.items() if value is not None)
+    text = "; ".join(part for part in (*first, settings) if part)
+    return f" ({text})" if text else ""
+
+
+def _prepared(step: Step, noun: str) -> str:
+    details = step.details
+    dropped = ", ".join(f"{reason}: {rows:,}" for reason, rows in step.dropped.items() if rows)
+    removed = f"Rows were removed for these reasons: {dropped}." if dropped else ""
+    if step.name == "read":
+        source = "a plain table" if details["engine"] == "generic" else f"{details['engine']} output"
+        scale = {"raw": "and log2-transformed, with zeros treated as missing", "log2": "on the log2 scale"}
+        how = scale.get(details["scale"], f"and converted from {details['scale']} to log2")
+        return f"Values ({details['quantity']}) were read from {source} {how}. {removed}".strip()
+    if step.name == "filter_features":
+        least = [counted(details["min_observed"], "observed value")] if details["min_observed"] else []
+        least += [f"{100 * details['min_share']:g}% of values observed"] if details["min_share"] else []
+        where = {"any": " in at least one condition", "each": " in each condition"}.get(details["within"], "")
+        gone = f", which removed {sum(step.dropped.values()):,}" if dropped else ""
+        return f"Rows were kept if they had at least {' and '.join(least)}{where}{gone}." if least else ""
+    if step.name == "normalize":
+        how = {
+            "median": "Samples were normalised by their median log ratio",
+            "quantile": "Samples were quantile-normalised",
+        }.get(details["method"], "")
+        reference = details["reference_rows"]
+        on = f" on {counted(reference, 'reference row')}" if reference else " on rows with the fewest gaps"
+        if details.get("changing_rows"):
+            on += f", less the {details['changing_rows']:,} that differed most"
+        return f"{how}, estimated{on}." if how and "shifts" in details else "Samples were not normalised."
+    if step.name == "aggregate":
+        return (
+            f"Peptides were summarised into proteins by {_aggregation(details['method'])}. {removed}".strip()
+        )
+    if step.name == "simulate":
+        return f"The data were simulated{_listed(details)}."
+    return removed
+
+
+def _aggregation(method: str) -> str:
+    return _AGGREGATIONS.get(method, "the selection model" if method == "selection" else repr(method))
+
+
+def _imputed(analysis: Analysis) -> str:
+    filled = analysis.imputation
+    assert filled is not None
+    options = filled.options
+    where = " within each condition" if options.pop("by_condition", False) else ""
+    if filled.method not in imputers():
+        return f"Missing values were imputed outside protmiss, in {counted(len(filled.draws), 'draw')}."
+    name = "the selection model" if filled.method == "selection" else f"the method '{filled.method}'"
+    reference = imputers()[filled.method].reference
+    settings = _listed(options | {"seed": filled.seed}, reference)
+    return f"Missing values were imputed{where} with {name}{settings}."
+
+
+def _tested(analysis: Analysis, level: Level, told: Mapping[str, Any] | None) -> list[str]:
+    """The sentences for one level. What `told` shares with it has been said for the other."""
+    settings = level.settings
+    method, subject = settings["method"], f"{level.noun.capitalize()}s"
+    if settings["level"] == "protein":
+        how = settings.get("aggregation")
+        summarised = f"summarised from their peptides by {_aggregation(how)}" if how else ""
+        subject += f", {summarised or 'with all their peptides in one model'},"
+    shared = ("method", "options", "formula", "contrasts", "omnibus", "min_log2fc", "fdr", "resamples")
+    if told and all(told[key] == settings[key] for key in shared):
+        return [f"{subject} were tested in the same way."]
+
+    test = _TESTS.get(method) or METHODS[method].summary
+    if METHODS[method].takes == "filled":
+        test += " on the imputed values" if settings.get("values") == "filled" else " on the observed values"
+    options = settings["options"] | ({"draws": settings["draws"]} if "draws" in settings else {})
+    names = [contrast["name"] for contrast in settings["contrasts"]]
+    asked = "; ".join(names) if len(names) <= 6 else f"{len(names):,} contrasts"
+    asked += ", jointly" if settings["omnibus"] else ""
+    sentences = [
+        f"{subject} were tested for change ({asked}) under the design {settings['formula']}, "
+        f"using {test}{_listed(options)}.",
+        *about_subjects(settings),
+    ]
+    if threshold := settings["min_log2fc"]:
+        sentences.append(
+            f"The null hypothesis was an absolute log2 change of at most {threshold:g} "
+            "(McCarthy and Smyth 2009)."
+        )
+    resampled = f" with {settings['resamples']:,} relabellings" if settings["resamples"] else ""
+    within = " within each contrast" if len(level.comparisons) > 1 else ""
+    sentences.append(
+        f"The false discovery rate was controlled at {analysis.rate}{within} by "
+        f"{_CORRECTIONS[settings['fdr']]}{resampled}."
+    )
+    return sentences

@@ -1,0 +1,3 @@
+//! Kernels of the estimators of the share of random gaps.
+
+pub mod weibull;

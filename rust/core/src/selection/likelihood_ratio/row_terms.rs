@@ -1,0 +1,117 @@
+//! What being seen or lost adds to one row's likelihood, given its fitted values and its offset.
+
+use pulp::{Arch, Simd, WithSimd};
+
+use crate::linalg::vector::{Quad, quad};
+use crate::selection::Loss;
+use crate::selection::detection::SURE;
+use crate::simd::lanes::{Lanes, LogProduct};
+
+/// A slope and curvature in a fitted value, and the cross curvature with the offset.
+#[derive(Default, Clone, Copy)]
+pub struct Cell {
+    pub slope: f64,
+    pub bend: f64,
+    pub cross: f64,
+}
+
+/// Four gaps.
+struct Gaps {
+    groups: [usize; 4],
+    /// The row's mean less their limits.
+    heights: Quad,
+    rho: Quad,
+}
+
+pub struct RowTerms<'a> {
+    loss: &'a Loss<'a>,
+    arch: Arch,
+    /// Of the observed values. Fitted values are measured from it.
+    pub mean: f64,
+    /// The observed values less their limits.
+    heights: Vec<Quad>,
+    gaps: Vec<Gaps>,
+    gap_count: usize,
+    steepness: f64,
+}
+
+pub struct Found {
+    /// It includes the prior on the offset, as `by_offset` does.
+    pub log: f64,
+    pub by_offset: Cell,
+    /// Whether some gap lies so high that it is put down to random loss.
+    pub stranded: bool,
+}
+
+impl<'a> RowTerms<'a> {
+    pub fn new(loss: &'a Loss<'a>, y: &[f64], groups: &[usize], variance: f64) -> Self {
+        let (gaps, seen): (Vec<usize>, Vec<usize>) = (0..y.len()).partition(|&j| y[j].is_nan());
+        let mean = seen.iter().map(|&j| y[j]).sum::<f64>() / seen.len() as f64;
+        let four_seen = |own: &[usize]| quad(|l| own.get(l).map_or(SURE, |&j| y[j] - loss.limit[j]));
+        let four_gaps = |own: &[usize]| Gaps {
+            groups: std::array::from_fn(|l| groups[own[l % own.len()]]),
+            heights: quad(|l| mean - loss.limit[own[l % own.len()]]),
+            rho: quad(|l| own.get(l).map_or(1.0, |&j| loss.random[j])),
+        };
+        Self {
+            loss,
+            arch: Arch::new(),
+            mean,
+            heights: seen.chunks(4).map(four_seen).collect(),
+            gaps: gaps.chunks(4).map(four_gaps).collect(),
+            gap_count: gaps.len(),
+            steepness: (loss.width.powi(2) + variance).sqrt().recip(),
+        }
+    }
+
+    /// Adds the gaps' terms to their groups' `cells`.
+    pub fn add_to(&self, cells: &mut [Cell], fitted: &[f64], offset: f64) -> Found {
+        self.arch.dispatch(Pass { row: self, cells, fitted, offset })
+    }
+
+    /// [`Loss::offset_guess`], given the sum of all samples' fitted values.
+    pub fn offset_guess(&self, fitted: f64) -> f64 {
+        let (samples, gaps) = (self.loss.limit.len() as f64, self.gap_count as f64);
+        let height = self.mean + (fitted - self.loss.limit.iter().sum::<f64>()) / samples;
+        self.loss.offset_guess(height, samples - gaps, gaps)
+    }
+}
+
+struct Pass<'a> {
+    row: &'a RowTerms<'a>,
+    cells: &'a mut [Cell],
+    fitted: &'a [f64],
+    offset: f64,
+}
+
+impl WithSimd for Pass<'_> {
+    type Output = Found;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Found {
+        let (loss, u, zero) = (self.row.loss, self.offset, Lanes::splat(simd, 0.0));
+        let (mut log, mut slope, mut bend, steepness) = (zero, zero, zero, zero + loss.width.recip());
+        for &heights in &self.row.heights {
+            let (own, term) = loss.seen(zero.with(heights) - u, steepness);
+            (log, slope, bend) = (log + own, slope + term.slope, bend + term.bend);
+        }
+        let (mut chances, mut stranded) = (LogProduct::new(simd), false);
+        for gaps in &self.row.gaps {
+            let margin = zero.with(gaps.heights) + zero.with(quad(|l| self.fitted[gaps.groups[l]])) - u;
+            let (chance, term) = loss.gap(zero.with(gaps.rho), margin, self.row.steepness);
+            chances.times(chance);
+            stranded |= term.bend.any(|bend| bend < 0.0);
+            let own_bend = term.bend.at_least(0.0);
+            (slope, bend) = (slope + term.slope, bend + own_bend);
+            for (l, &g) in gaps.groups.iter().enumerate() {
+                self.cells[g].slope += term.slope.values[l];
+                self.cells[g].bend += own_bend.values[l];
+                self.cells[g].cross -= own_bend.values[l];
+            }
+        }
+        let precision = loss.offset_sd.powi(-2);
+        let by_offset =
+            Cell { slope: -u * precision - slope.sum(), bend: precision + bend.sum(), cross: 0.0 };
+        Found { log: log.sum() + chances.total() - 0.5 * u * u * precision, by_offset, stranded }
+    }
+}
