@@ -28,7 +28,7 @@ def numpy_combined(values: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, n
     """The combined test and Reiner's q-values, with every shortcut that arrays allow.
 
     One set of labellings serves all counts of gaps, class sums are batched matrix products, Fisher's
-    p-values are looked up in a table, and the t law is called once for each null value.
+    p-values are looked up in a table, and the t distribution is called once for each null value.
     """
     rng = np.random.default_rng(0)
     samples, size = len(first), first.sum()

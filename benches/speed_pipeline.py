@@ -44,7 +44,7 @@ def pipeline_scaling() -> Iterator[Row]:
 
 _RUN = """
 import pathlib, protmiss as pm
-from protmiss.pipeline._verb import _Runner
+from protmiss.pipeline._run import _Runner
 folder, spent = pathlib.Path({folder!r}), []
 
 def timed(method):

@@ -23,7 +23,7 @@ Rows = NDArray[np.uintp]
 
 
 @dataclass(frozen=True)
-class Request:
+class NeighbourSearch:
     """One search, as the kernels read it. `owners` gives the donor row that each query must skip."""
 
     queries: Floats
@@ -72,10 +72,10 @@ class Search:
         reach = (first + np.arange(width)) * step + hand
         return Search(order.astype(np.uintp), reach.astype(np.uintp), self.k)
 
-    def request(self, queries: Floats, donors: Floats, owners: Ints | None = None) -> Request:
+    def request(self, queries: Floats, donors: Floats, owners: Ints | None = None) -> NeighbourSearch:
         """Without `owners`, the queries are the donors' own rows, in order."""
         rows = np.arange(len(queries), dtype=np.uintp) if owners is None else owners.astype(np.uintp)
-        return Request(queries, rows, donors, self.order, self.reach, self.k)
+        return NeighbourSearch(queries, rows, donors, self.order, self.reach, self.k)
 
 
 class Slsa:
@@ -98,7 +98,7 @@ class Slsa:
     def _offsets_of(self, queries: Floats) -> Floats:
         return self.additive.offsets[np.flatnonzero(np.isnan(queries)) % queries.shape[1]]
 
-    def _run(self, request: Request) -> Floats:
+    def _run(self, request: NeighbourSearch) -> Floats:
         return native.slsa(request, self._subjects, self._limit, runtime.job("Regressing on neighbours"))
 
     def fill(self) -> Floats:

@@ -9,9 +9,9 @@ import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
 import protmiss as pm
-from engine_tables import CONDITIONS, LOG2, PEPTIDES, RAW, SAMPLES, ZEROS
 from protmiss.adapters import from_anndata, to_anndata
 from protmiss.io._formats import h5ad
+from support.engine_tables import CONDITIONS, LOG2, PEPTIDES, RAW, SAMPLES, ZEROS
 
 
 @pytest.fixture

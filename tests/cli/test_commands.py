@@ -11,11 +11,11 @@ import pandas as pd
 import pytest
 
 import protmiss as pm
-from experiments import contents, quietly, simulated, skip_pictures, write_experiment
 from protmiss.cli import main
 from protmiss.cli._flags import as_flags, assigned
 from protmiss.imputation import imputers
 from protmiss.pipeline import _run
+from support.experiments import contents, quietly, simulated, skip_pictures, write_experiment
 
 INPUT = ["peptides.tsv", "--design", "design.tsv"]
 RUN = ["run", *INPUT, "--out", "out", "--diagnose", "logit", "--impute", "mean"]
@@ -256,7 +256,7 @@ def test_a_run_killed_while_it_writes_leaves_the_earlier_one_whole(data, tmp_pat
     assert main([*RUN, "--compare", "t"]) == 0
     before = contents(tmp_path / "out")
     code = (
-        "import os, protmiss.cli, protmiss.pipeline._verb as run\n"
+        "import os, protmiss.cli, protmiss.pipeline._run as run\n"
         "run.render = lambda *_: os.kill(os.getpid(), 9)\n"
         "protmiss.cli.main()"
     )

@@ -5,9 +5,9 @@ import pytest
 from scipy import optimize, special, stats
 
 import protmiss as pm
-from mixed_tables import awkward_tables, censored, complete_table, labelled, quietly, with_gaps
 from protmiss.diagnosis import METHODS, replicate_gaps
 from protmiss.diagnosis._methods import weibull
+from support.mixed_tables import awkward_tables, censored, complete_table, labelled, quietly, with_gaps
 
 every_method = pytest.mark.parametrize("method", list(METHODS))
 per_condition = pytest.mark.parametrize("method", ["weibull", "logit", "probit", "karpievitch", "patra_sen"])
@@ -104,7 +104,7 @@ def test_the_weibull_fit_is_as_good_as_scipys_from_many_starts():
     rng = np.random.default_rng(0)
     guesses = np.where(GAPS, np.nanmean(VALUES, axis=1, keepdims=True), VALUES)
     curves = [weibull._Curve.of(*weibull._split(guesses[:, j], GAPS[:, j]), j % 2 == 0) for j in range(4)]
-    bounds = np.array([(0, 1), (np.log(weibull._LEAST_HAZARD), 12), (-0.7, 3.5)])
+    bounds = np.array([(0, 1), (np.log(weibull._MIN_HAZARD), 12), (-0.7, 3.5)])
     for curve, (level, hazard, shape) in zip(curves, weibull._fit(curves), strict=True):
 
         def loss(theta, c=curve):

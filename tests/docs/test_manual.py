@@ -13,12 +13,12 @@ import matplotlib
 import pytest
 
 import protmiss as pm
-from experiments import simulated, skip_pictures, write_experiment
 from protmiss.cli import main
 from protmiss.imputation import _registry
+from support.experiments import simulated, skip_pictures, write_experiment
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MODULES = [module.name for module in pkgutil.walk_packages(pm.__path__, "protmiss.")]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 

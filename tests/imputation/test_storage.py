@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import protmiss as pm
-from mixed_tables import complete_table, with_gaps
 from protmiss._base.history import Step
 from protmiss.imputation._storage import archive
+from support.mixed_tables import complete_table, with_gaps
 
 FORMAT_1 = Path(__file__).parent / "fixtures" / "imputation_format_1.zip"
 

@@ -14,7 +14,7 @@ DESIGN = pd.DataFrame({"condition": list("AAAABBBBCCCC"), "batch": list("1122112
 
 
 def proper_imputation(rows=200, draws=8, design=DESIGN, share=0.25, features=None):
-    """Independent unit normals around 20, with gaps drawn from the true law."""
+    """Independent unit normals around 20, with gaps drawn from the true distribution."""
     rng = np.random.default_rng(0)
     values = rng.normal(20, 1, (rows, len(design)))
     gaps = rng.random(values.shape) < share

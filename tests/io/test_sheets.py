@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-import engine_tables as tables
 import protmiss as pm
-from engine_tables import CONDITIONS, LOG2, RAW, SAMPLES, SHEETS
 from protmiss.io import guess_design, read_design
+from support import engine_tables as tables
+from support.engine_tables import CONDITIONS, LOG2, RAW, SAMPLES, SHEETS
 
 
 @pytest.fixture

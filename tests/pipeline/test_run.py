@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import protmiss as pm
-from experiments import contents, quietly, simulated, skip_pictures, write_experiment
 from protmiss.errors import collect_warnings
 from protmiss.pipeline import _run
+from support.experiments import contents, quietly, simulated, skip_pictures, write_experiment
 
 FIXTURES = Path(__file__).parent / "fixtures"
 QUICK = {"diagnose": "logit", "impute": "mean", "compare": "moderated_t"}

@@ -5,8 +5,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import protmiss as pm
-from experiments import HOSTILE, quietly, simulated
 from protmiss import plots
+from support.experiments import HOSTILE, quietly, simulated
 
 nan = np.nan
 OF_A_TABLE = [

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import protmiss as pm
-from long_calls import table
 from protmiss._base import options
 from protmiss._preparation.aggregation.methods import METHODS as AGGREGATIONS
 from protmiss.diagnosis import METHODS as DIAGNOSES
@@ -14,6 +13,7 @@ from protmiss.errors import collect_warnings
 from protmiss.evaluation import SIMULATORS
 from protmiss.imputation import imputers
 from protmiss.inference._builtin import METHODS as TESTS
+from support.long_calls import table
 
 DATA = table(40, 6)
 NONSENSE = ["nonsense", np.nan, -np.inf, [-1, "x"], np.array([[0.5, 2.0]]), {"x": 1j}]

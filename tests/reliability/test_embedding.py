@@ -16,11 +16,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import long_calls
 import protmiss as pm
-from every_verb import digests, experiment
 from protmiss._base import runtime
 from protmiss.errors import collect_warnings
+from support import long_calls
+from support.every_verb import digests, experiment
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs fork or /proc")
 

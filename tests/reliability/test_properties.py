@@ -13,7 +13,6 @@ import numpy as np
 import pytest
 
 import protmiss as pm
-from odd_tables import odd_table, pick
 from protmiss._base import options
 from protmiss._preparation.aggregation.methods import METHODS as AGGREGATIONS
 from protmiss.diagnosis import METHODS as DIAGNOSES
@@ -22,6 +21,7 @@ from protmiss.evaluation import MASKS, SIMULATORS
 from protmiss.imputation import imputers
 from protmiss.inference import STATUSES
 from protmiss.inference._builtin import METHODS as TESTS
+from support.odd_tables import odd_table, pick
 
 ROUNDS = int(os.environ.get("PROTMISS_TEST_ROUNDS", "1"))
 

@@ -6,10 +6,10 @@ from functools import partial
 import pytest
 
 import protmiss as pm
-from every_verb import experiment
 from protmiss.adapters import to_anndata
 from protmiss.errors import collect_warnings
 from protmiss.io._formats import workbook
+from support.every_verb import experiment
 
 
 def stop_at(report, error):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import protmiss as pm
-from experiments import HOSTILE, quietly, simulated
+from support.experiments import HOSTILE, quietly, simulated
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="no Chromium is installed")

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import protmiss as pm
-from experiments import quietly, simulated, skip_pictures, table_in
 from protmiss.report import _results_table, _sample_checks, write_report
 from protmiss.report._analysis import Analysis
+from support.experiments import quietly, simulated, skip_pictures, table_in
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +78,7 @@ def test_100000_features_with_long_names_stay_under_budget(page):
     results = pm.compare(data, method="t")
     text = page(data, results=results)
     (view,) = table_in(text)["views"]
-    assert len(text) < _results_table._MOST_BYTES + 100_000 < 7_000_000
+    assert len(text) < _results_table._MAX_BYTES + 100_000 < 7_000_000
     assert view["total"] == rows > len(view["row"]) > 10_000
     assert 10 ** (view["p_value"].max() / 1000) == pytest.approx(
         results["p_value"].nsmallest(len(view["row"])).max(), rel=0.002

@@ -12,12 +12,12 @@ from protmiss._base import runtime
 from protmiss._linear import Residuals, resolve_design
 from protmiss._native import selection as native
 from protmiss._selection import profile_rows
-from protmiss._selection.intensities.em import Rows
-from protmiss._selection.loss.parameters import Curves
-from protmiss._selection.loss.truncation import Retention
+from protmiss._selection.intensities.em import MixtureKernelInput
+from protmiss._selection.loss.parameters import LossParameters
+from protmiss._selection.loss.truncation import Truncation
 
 NAN = np.nan
-CURVES = Curves(np.array([21.0, 22.0, 21.5, 22.5, 21.2, 21.8]), np.linspace(0.02, 0.08, 6), 0.9, 0.7)
+CURVES = LossParameters(np.array([21.0, 22.0, 21.5, 22.5, 21.2, 21.8]), np.linspace(0.02, 0.08, 6), 0.9, 0.7)
 CONDITIONS = [[0, 1, 2], [3, 4, 5]]
 VALUES = np.array(
     [
@@ -38,7 +38,7 @@ def flatten(curves):
 
 def slopes(function):
     def at(x):
-        return function(Curves(x[:6], x[6:12], *np.exp(x[12:])))
+        return function(LossParameters(x[:6], x[6:12], *np.exp(x[12:])))
 
     return np.array([(at(flatten(CURVES) + h) - at(flatten(CURVES) - h)) / 2e-5 for h in 1e-5 * np.eye(14)])
 
@@ -67,7 +67,7 @@ def pattern_log_likelihood(curves, variance=0.1):
 
 
 def test_loss_likelihood_and_gradient_match_fine_quadrature():
-    log, gradient, _ = native.loss_evidence(VALUES, np.full(5, 0.1), CONDITIONS, JUMPS, CURVES, JOB)
+    log, gradient, _ = native.loss_log_likelihood(VALUES, np.full(5, 0.1), CONDITIONS, JUMPS, CURVES, JOB)
     assert log == pytest.approx(pattern_log_likelihood(CURVES), abs=2e-3)
     np.testing.assert_allclose(gradient[:14], slopes(pattern_log_likelihood), rtol=2e-3, atol=5e-3)
 
@@ -75,9 +75,9 @@ def test_loss_likelihood_and_gradient_match_fine_quadrature():
 @pytest.mark.parametrize("counts", [[[2, 0], [0, 2], [1, 1]], [[2, 2], [3, 2]], [[3, 0], [0, 3]]])
 def test_retention_matches_simulated_filtering(counts):
     counts, rng = np.array(counts, dtype=float), np.random.default_rng(0)
-    retention = Retention(counts, np.repeat([0, 1], 3), np.array([22.0]), np.array([0.1]))
+    truncation = Truncation(counts, np.repeat([0, 1], 3), np.array([22.0]), np.array([0.1]))
     np.testing.assert_allclose(
-        retention.log_chance(CURVES)[1], slopes(lambda c: retention.log_chance(c)[0]), atol=1e-4
+        truncation.log_chance(CURVES)[1], slopes(lambda c: truncation.log_chance(c)[0]), atol=1e-4
     )
 
     curves = replace(CURVES, limit=np.full(6, 21.8), random=np.full(6, 0.05))
@@ -85,7 +85,7 @@ def test_retention_matches_simulated_filtering(counts):
     seen = (rng.random(y.shape) < 0.95 * ndtr((y - 21.8) / curves.width)).reshape(-1, 2, 3).sum(axis=2)
     kept = (seen >= counts.min(axis=0)).all(axis=1) & (seen.max(axis=1) >= counts.max(axis=1).min())
     kept &= seen.sum(axis=1) >= counts.sum(axis=1).min()
-    assert np.exp(retention.log_chance(curves)[0]) == pytest.approx(kept.mean(), abs=0.005)
+    assert np.exp(truncation.log_chance(curves)[0]) == pytest.approx(kept.mean(), abs=0.005)
 
 
 @pytest.fixture(scope="module")
@@ -95,7 +95,9 @@ def mixture():
     noise = np.array([[0.08] * 6, [0.3] * 6])
     scatters = loadings @ loadings.transpose(0, 2, 1) + noise[:, None] * np.eye(6)
     means, prior = np.array([[23.5] * 6, [23.0] * 6]), np.tile(np.log([0.7, 0.3]), (5, 1))
-    full = Rows(VALUES, None, CURVES, CONDITIONS, prior, 1e7, means, scatters.reshape(2, -1), None)
+    full = MixtureKernelInput(
+        VALUES, None, CURVES, CONDITIONS, prior, 1e7, means, scatters.reshape(2, -1), None
+    )
     return full, replace(full, matrices=loadings.reshape(2, -1), noise=noise)
 
 
@@ -120,7 +122,7 @@ def weighted_samples(rows, y, size=300_000):
         density = stats.multivariate_normal.pdf(y[seen], mean[seen], scatter[np.ix_(seen, seen)])
         weights.append(np.full(size, np.exp(log_prior) * density))
     filled, weights = np.vstack(completions), np.concatenate(weights)
-    chance, depth, spread = rows.dips
+    chance, depth, spread = rows.low_outliers
     if chance:
         own_sd = np.repeat(
             [np.diag(np.linalg.inv(s)) ** -0.5 for s in rows.matrices.reshape(-1, 6, 6)], size, 0
@@ -134,9 +136,9 @@ def weighted_samples(rows, y, size=300_000):
     return filled[:, ~seen], weights, (CURVES.random / (1 - detected))[:, ~seen]
 
 
-@pytest.mark.parametrize("dips", [(0.0, 0.0, 0.0), (0.02, 3.0, 3.0)])
-def test_posterior_matches_importance_sampling(mixture, dips):
-    rows, expected = replace(mixture[0], dips=dips), []
+@pytest.mark.parametrize("low_outliers", [(0.0, 0.0, 0.0), (0.02, 3.0, 3.0)])
+def test_posterior_matches_importance_sampling(mixture, low_outliers):
+    rows, expected = replace(mixture[0], low_outliers=low_outliers), []
     for y in VALUES[1:]:
         filled, weights, random = weighted_samples(rows, y, 100_000)
         mean = np.average(filled, 0, weights)
@@ -151,7 +153,7 @@ def test_posterior_matches_importance_sampling(mixture, dips):
 
 
 def test_low_rank_and_full_forms_agree(mixture):
-    full, low_rank = (replace(rows, freedom=6.0) for rows in mixture)
+    full, low_rank = (replace(rows, df=6.0) for rows in mixture)
     np.testing.assert_allclose(posterior(full), posterior(low_rank), rtol=1e-8)
     probes = np.vstack([np.eye(6)] * 2)
     for a, b in zip(
@@ -192,7 +194,7 @@ def test_a_row_gives_the_same_bits_in_any_company(mixture):
 
 @pytest.mark.parametrize("form", [0, 1])
 def test_draws_have_the_posterior_moments(mixture, form):
-    rows = replace(mixture[form], freedom=8.0)
+    rows = replace(mixture[form], df=8.0)
     mean, sd, *_ = native.mixture_posterior(rows, JOB)
     many = replace(rows, values=np.tile(VALUES, (8000, 1)), log_prior=np.tile(rows.log_prior, (8000, 1)))
     draws = draw(many, 0).reshape(8000, -1)

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import spearmanr
 
 import protmiss as pm
-from selection_truth import draw
+from support.selection_truth import draw
 
 
 @pytest.mark.parametrize(("each", "fewest"), [(3, 2), (4, 1), (5, 6), (40, 2)])

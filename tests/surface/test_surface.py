@@ -18,7 +18,8 @@ import protmiss as pm
 from protmiss import diagnosis, evaluation, imputation, inference
 from protmiss._base import limits
 from protmiss._base.options import defaults
-from protmiss._preparation.aggregation import grouping, methods
+from protmiss._preparation.aggregation import grouping
+from protmiss._preparation.aggregation import methods as aggregate_methods
 from protmiss.cli import _main
 from protmiss.errors import collect_warnings
 
@@ -75,7 +76,7 @@ def methods():
         "diagnose": diagnosis.METHODS,
         "impute": {name: m.function for name, m in imputation.imputers().items() if m.family != "user"},
         "compare": {name: method.function for name, method in inference.METHODS.items()},
-        "aggregate": methods.METHODS,
+        "aggregate": aggregate_methods.METHODS,
         "simulate": {name: method.function for name, method in evaluation.SIMULATORS.items()},
     }
     for verb, table in tables.items():

@@ -33,7 +33,7 @@ Progress = bool | Reporter | None
 """True for a bar on standard error, or a function of (stage, share done)."""
 
 _MAX_THREADS = 1024
-_BLOCK_CELLS, _FEWEST_BLOCK_ROWS = 2**18, 64
+_BLOCK_CELLS, _MIN_BLOCK_ROWS = 2**18, 64
 
 
 @dataclass(frozen=True)
@@ -229,7 +229,7 @@ def map_blocks(function: Callable[[slice], R], rows: int, block: int, stage: str
 
 def row_blocks(rows: int, width: int) -> list[slice]:
     """Slices of rows, each of which makes a working array `width` wide fit in cache."""
-    size = max(_BLOCK_CELLS // max(width, 1), _FEWEST_BLOCK_ROWS)
+    size = max(_BLOCK_CELLS // max(width, 1), _MIN_BLOCK_ROWS)
     return [slice(start, min(start + size, rows)) for start in range(0, rows, size)]
 
 

@@ -132,15 +132,15 @@ def count_rows(seen: Bools, samples: Bools | None = None) -> Ints:
     return counts
 
 
-_MOST_CELLS = 1_500_000
-_FEWEST_ROWS = 500
-_MOST_FULL_ROWS = 2_000
+_MAX_CELLS = 1_500_000
+_MIN_ROWS = 500
+_MAX_FULL_ROWS = 2_000
 
 
 def spread_rows(array: Floats) -> Ints:
     """Evenly spaced rows that hold at most about 1.5 million cells: all rows, for a small table."""
     rows, columns = array.shape
-    wanted = min(rows, max(_MOST_CELLS // columns, _FEWEST_ROWS))
+    wanted = min(rows, max(_MAX_CELLS // columns, _MIN_ROWS))
     return np.arange(wanted, dtype=np.int64) * rows // wanted
 
 
@@ -153,7 +153,7 @@ def observed_means(array: Floats) -> Floats:
 def gap_counts(array: Floats) -> tuple[Ints, Ints]:
     """The exact number of gaps in each row and in each column."""
     by_row, by_column = np.empty(len(array), np.int64), np.zeros(array.shape[1], np.int64)
-    step = max(1, _MOST_CELLS // array.shape[1])
+    step = max(1, _MAX_CELLS // array.shape[1])
     for start in range(0, len(array), step):
         gaps = np.isnan(array[start : start + step])
         by_row[start : start + step] = gaps.sum(axis=1, dtype=np.int32)
@@ -169,5 +169,5 @@ def fullest_rows(array: Floats) -> Floats:
     if usable.any():
         usable &= gaps <= np.median(gaps[usable])
     rows = np.flatnonzero(usable)
-    part = part[rows[:: max(1, -(-len(rows) // _MOST_FULL_ROWS))]]
+    part = part[rows[:: max(1, -(-len(rows) // _MAX_FULL_ROWS))]]
     return part - observed_means(part)[:, None]

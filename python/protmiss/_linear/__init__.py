@@ -3,7 +3,7 @@
 from protmiss._linear.design import Contrast, Design, average_columns, combine, indicators
 from protmiss._linear.fit import Residuals, RowFits, fit_rows
 from protmiss._linear.prior import VariancePrior, fit_prior
-from protmiss._linear.resolve import require_freedom, resolve_design
+from protmiss._linear.resolve import require_df, resolve_design
 from protmiss._linear.t_quantile import critical_t
 
 __all__ = [
@@ -18,6 +18,6 @@ __all__ = [
     "fit_prior",
     "fit_rows",
     "indicators",
-    "require_freedom",
+    "require_df",
     "resolve_design",
 ]

@@ -30,14 +30,14 @@ _EXAMPLE = "write it like 'B vs A' or '(B + C)/2 - A'"
 
 
 @dataclass(frozen=True)
-class Request:
+class ContrastRequest:
     """A contrast before it meets the model's matrix."""
 
     name: str
     weights: Weights
 
 
-def requests(contrast: Any, terms: Terms) -> list[Request]:
+def requests(contrast: Any, terms: Terms) -> list[ContrastRequest]:
     """The contrasts that `contrast` asks for. None asks for all pairs of conditions."""
     reader = _Reader(terms)
     if contrast is None:
@@ -53,7 +53,7 @@ def requests(contrast: Any, terms: Terms) -> list[Request]:
     if isinstance(contrast, np.ndarray):
         contrast = contrast.tolist()
     if isinstance(contrast, Mapping) and not _is_weights(contrast):
-        found = [Request(str(name), reader.one(item).weights) for name, item in contrast.items()]
+        found = [ContrastRequest(str(name), reader.one(item).weights) for name, item in contrast.items()]
     elif isinstance(contrast, list | tuple) and not reader.is_pair(contrast):
         found = [reader.one(item) for item in contrast]
     else:
@@ -92,7 +92,7 @@ class _Reader:
             return True
         return not any(found) and not any(re.search(r"-| vs ", str(item)) for item in items)
 
-    def one(self, contrast: Any) -> Request:
+    def one(self, contrast: Any) -> ContrastRequest:
         if isinstance(contrast, str):
             sides = contrast.split(" vs ")
             if len(sides) == 2 and contrast not in self.known:
@@ -106,15 +106,15 @@ class _Reader:
             return self.pair(*contrast)
         raise InputError(f"contrast {contrast!r} is not understood; {_EXAMPLE}")
 
-    def pair(self, first: Any, second: Any) -> Request:
+    def pair(self, first: Any, second: Any) -> ContrastRequest:
         weights = _combine((1.0, {self.key(first): 1.0}), (-1.0, {self.key(second): 1.0}))
         return self.checked(f"{first} vs {second}", weights)
 
-    def checked(self, name: str, weights: Weights) -> Request:
+    def checked(self, name: str, weights: Weights) -> ContrastRequest:
         weights = {key: weight for key, weight in weights.items() if not abs(weight) < 1e-12}
         if not weights or not np.isfinite(list(weights.values())).all():
             raise InputError(f"contrast {name!r} compares nothing; {_EXAMPLE}")
-        return Request(name, weights)
+        return ContrastRequest(name, weights)
 
     def key(self, label: Any) -> Cell | int:
         label = str(label)

@@ -67,7 +67,7 @@ def fit_rows(values: Floats, design: Design, correlation: float | None = None) -
     Examples
     --------
     >>> import pandas as pd
-    >>> from protmiss.linear import resolve_design
+    >>> from protmiss._linear import resolve_design
     >>> design = resolve_design(pd.DataFrame({"condition": list("AABB")}), ("B", "A"))
     >>> fit_rows(np.array([[1.0, 3.0, 7.0, np.nan]]), design).estimate.round(6)
     array([[5.]])

@@ -14,7 +14,7 @@ from protmiss.errors import warn
 
 _FLOOR = 1e-5  # of the median variance: a row that happens to fit exactly must not rule the logarithms
 _REACH = 1.0  # how far, in log variance, the trend may go beyond its range over the rows it was fitted to
-_FEWEST_FOR_ROBUST = 10
+_MIN_FOR_ROBUST = 10
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class VariancePrior:
 def fit_prior(
     variance: Floats, df: Floats, intensity: Floats | None = None, *, robust: bool = False
 ) -> VariancePrior:
-    """Fit a scaled F law to residual variances by the moments of their logarithms.
+    """Fit a scaled F distribution to residual variances by the moments of their logarithms.
 
     Parameters
     ----------
@@ -74,8 +74,8 @@ def fit_prior(
     x = None if intensity is None else intensity[used]
     scale, prior_df = _moment_fit(floored, df[used], x, intensity)
     scale, prior_dfs = np.broadcast_to(scale, rows).copy(), np.full(rows, prior_df)
-    if robust and used.sum() < _FEWEST_FOR_ROBUST:
-        warn(f"a robust prior needs {_FEWEST_FOR_ROBUST} rows with a variance; the ordinary one is used")
+    if robust and used.sum() < _MIN_FOR_ROBUST:
+        warn(f"a robust prior needs {_MIN_FOR_ROBUST} rows with a variance; the ordinary one is used")
     elif robust and (fit := robust_fit(variance[used], df[used], x, scale[used], prior_df)) is not None:
         scale[used], prior_dfs[used], prior_dfs[~used] = fit
         if intensity is None or x is None:

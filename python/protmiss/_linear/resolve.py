@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from protmiss._base.arrays import Bools, Floats, Ints
-from protmiss._linear.contrasts import Cell, Request, requests
+from protmiss._linear.contrasts import Cell, ContrastRequest, requests
 from protmiss._linear.design import Contrast, Design, average_columns, combine, indicators
 from protmiss._linear.terms import Terms, default_terms, formula_terms
 from protmiss.errors import InputError, counted, listing, warn
@@ -70,7 +70,7 @@ def resolve_design(
     return _full_rank(design)
 
 
-def require_freedom(design: Design) -> None:
+def require_df(design: Design) -> None:
     """Refuse a design that leaves nothing to estimate the variance from."""
     units, size = len(design.leaders), design.effects.shape[1]
     if design.paired and design.blocks is not None:
@@ -160,7 +160,7 @@ class _Model:
             self.means[cell] = (self.terms.build(sheet).mean(axis=0) - self.centre) / self.scale
         return self.means[cell]
 
-    def contrast(self, request: Request) -> Contrast:
+    def contrast(self, request: ContrastRequest) -> Contrast:
         sheet, size = self.terms.sheet, self.matrix.shape[1]
         vector, side = np.zeros(size), np.zeros(len(sheet))
         classes = np.full(len(sheet), -1, dtype=np.int64)

@@ -1,7 +1,7 @@
 """The variance prior that resists outlying rows (Phipson 2016).
 
-The F law is fitted to the moments of winsorised log variances. Rows whose variance is too large
-for that law then get fewer prior degrees of freedom, so that they are moderated less.
+The F distribution is fitted to the moments of winsorised log variances. Rows whose variance is too large
+for that distribution then get fewer prior degrees of freedom, so that they are moderated less.
 """
 
 from __future__ import annotations
@@ -119,7 +119,7 @@ def _outlier_df(f: Floats, df1: float, bulk: float) -> Floats:
     if np.isinf(bulk):
         ranked = np.where(ordinary < 1, ordinary * n * df1, np.inf)
     else:
-        # An outlier's law makes the largest ratio a median. The log tail is nearly linear in the df.
+        # An outlier's distribution makes the largest ratio a median. The log tail is nearly linear in the df.
         outlier = bulk
         for _ in range(2):
             outlier *= np.log(0.5) / np.log(np.clip(_upper_tail(f[order[0]], df1, outlier), _TINY, 0.5))

@@ -2,7 +2,7 @@ from protmiss._base.arrays import Floats
 from protmiss._base.runtime import Job
 
 # `curves`, `rows` and `layout` are read by attribute: see Curves, Rows and Layout in protmiss.selection.
-def loss_evidence(
+def loss_log_likelihood(
     values: Floats,
     variance: Floats,
     conditions: list[list[int]],

@@ -16,13 +16,13 @@ from protmiss._base import runtime
 from protmiss._base.arrays import Bools, Floats, Ints
 from protmiss._linear import Design, Residuals, critical_t
 from protmiss._native import selection as native
-from protmiss._selection.loss.parameters import Curves
+from protmiss._selection.loss.parameters import LossParameters
 
-_MOST_DF = 1e6
+_MAX_DF = 1e6
 
 
 @dataclass(frozen=True)
-class Layout:
+class ProfileDesign:
     """A design over units, as the kernel reads it. `groups` numbers the units that it tells apart."""
 
     groups: list[int]
@@ -58,7 +58,7 @@ def profile_rows(
     residuals: Residuals,
     unseen: Bools,
     design: Design,
-    curves: Curves,
+    curves: LossParameters,
     *,
     correlation: float | None,
     threshold: float,
@@ -79,10 +79,10 @@ def profile_rows(
         leverage = np.maximum(leverage, 1 / len(leverage))
     _, first, groups = np.unique(np.c_[effects, blocks], axis=0, return_index=True, return_inverse=True)
     of_groups = effects[first], leverage[first].tolist(), blocks[first].ravel().tolist()
-    layout = Layout(groups.ravel().tolist(), *of_groups, penalty, contrasts, design.joint, threshold)
+    layout = ProfileDesign(groups.ravel().tolist(), *of_groups, penalty, contrasts, design.joint, threshold)
 
     rank = len(contrasts) if design.joint else 1
-    df = np.minimum(residuals.df, _MOST_DF)
+    df = np.minimum(residuals.df, _MAX_DF)
     power = np.maximum(df + rank / 2 - 1, df / 2)
     critical = critical_t(df, confidence)
     cut = (power * np.log1p(critical**2 / df))[:, None]

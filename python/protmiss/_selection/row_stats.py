@@ -16,7 +16,7 @@ from protmiss.errors import collect_warnings
 USUAL_VARIANCE = 0.1
 """Stands in for the variance within a condition when no row shows one."""
 
-_LEAST_VARIANCE = 1e-6
+_MIN_VARIANCE = 1e-6
 
 
 def members(codes: Ints, items: Ints | None = None) -> list[list[int]]:
@@ -34,14 +34,14 @@ def conditions_of(data: Dataset, columns: Ints | slice = slice(None)) -> Ints:
 
 
 @dataclass(frozen=True)
-class Census:
+class RowCounts:
     """Each row's observed mean (NaN if it has no value), and its observed count in each condition."""
 
     mean: Floats
     counts: Floats
 
     @classmethod
-    def of(cls, values: Floats, conditions: Ints) -> Census:
+    def of(cls, values: Floats, conditions: Ints) -> RowCounts:
         groups = indicators(conditions)
 
         def block(rows: slice) -> tuple[Floats, Floats]:
@@ -62,7 +62,7 @@ class Census:
 
 
 @dataclass(frozen=True)
-class Spread:
+class RowVariances:
     """Rows split into sample shifts, condition means and noise.
 
     Attributes
@@ -85,21 +85,21 @@ class Spread:
     prior_df: float
 
     @classmethod
-    def of(cls, values: Floats, conditions: Ints) -> Spread:
+    def of(cls, values: Floats, conditions: Ints) -> RowVariances:
         groups, seen = indicators(conditions), ~np.isnan(values)
         counts, shifts = seen @ groups, np.zeros(values.shape[1])
         # Rows with gaps show a poor sample only at its luckiest, so they count for little.
-        trust = np.where(seen, seen.mean(axis=1, keepdims=True) ** 4, 0.0)
+        weights = np.where(seen, seen.mean(axis=1, keepdims=True) ** 4, 0.0)
         for _ in range(4):
             shifted = np.where(seen, values - shifts, 0.0)
             means = shifted @ groups / np.maximum(counts, 1)
             errors = np.where(seen, shifted - means[:, conditions], 0.0)
-            shifts = shifts + (trust * errors).sum(axis=0) / (trust.sum(axis=0) + 1.0)
+            shifts = shifts + (weights * errors).sum(axis=0) / (weights.sum(axis=0) + 1.0)
         df = np.maximum(counts - 1, 0).sum(axis=1)
         own = np.square(errors).sum(axis=1) / np.maximum(df, 1)
         with collect_warnings():  # these variances only widen the detection curve a little
             prior = fit_prior(own, df, shifted.sum(axis=1) / counts.sum(axis=1))
         variance = np.nan_to_num(prior.posterior(own, df), nan=USUAL_VARIANCE)
         return cls(
-            shifts, means, counts, np.maximum(variance, _LEAST_VARIANCE), df + prior.df, float(prior.df[0])
+            shifts, means, counts, np.maximum(variance, _MIN_VARIANCE), df + prior.df, float(prior.df[0])
         )

@@ -24,7 +24,7 @@ from protmiss.dataset import Dataset
 from protmiss.errors import InputError, counted, listing, warn
 from protmiss.imputation._contract import Block, Fill, Imputer
 from protmiss.imputation._methods.distributions import Normal
-from protmiss.imputation._methods.left_censored.pa import low_law
+from protmiss.imputation._methods.left_censored.pa import low_distribution
 
 
 def _checked(answer: Any, size: int, what: str, name: str) -> Floats:
@@ -117,7 +117,7 @@ class _Assembly:
 
     def fill_low(self, cells: Bools, stream: str) -> None:
         seed = runtime.subseed(self.seed, stream)
-        self.add(cells, low_law(self.data.array, np.nonzero(cells)[1], seed).fill())
+        self.add(cells, low_distribution(self.data.array, np.nonzero(cells)[1], seed).fill())
 
     def fill_conditions(self) -> None:
         conditions = self.data.design["condition"].to_numpy()
@@ -173,8 +173,8 @@ class _Assembly:
             means.append(completed[:, peers if peers.any() else self.columns].mean(axis=1))
         others = completed[:, self.columns]
         sd = np.repeat(np.hypot(others.std(axis=1), typical_sd(self.data.array)), len(means))
-        law = Normal(np.column_stack(means).ravel(), sd, runtime.subseed(self.seed, "empty samples"))
-        self.add(self.gaps & ~self.columns, law.fill())
+        distribution = Normal(np.column_stack(means).ravel(), sd, runtime.subseed(self.seed, "empty samples"))
+        self.add(self.gaps & ~self.columns, distribution.fill())
         warn(
             f"no value at all in sample {listing(self.data.samples[~self.columns])}: it was given each "
             "feature's mean over other samples, and adds no evidence; leave it out of the design"

@@ -1,4 +1,4 @@
-"""The table of the imputers that model why values are missing, and of the neighbour methods."""
+"""The one list of built-in imputers. The command line, the benchmark and the tests learn of them here."""
 
 from protmiss.imputation._contract import Imputer
 from protmiss.imputation._methods.left_censored.igcda import igcda
@@ -93,7 +93,7 @@ IMPUTERS = (
         mle,
         family="regression",
         mechanism="MCAR",
-        assumption="features follow one multivariate normal law over the samples",
+        assumption="features follow one multivariate normal distribution over the samples",
         cost="n p^3 a step",
         reference="Schafer 1997",
         by_condition=True,
@@ -103,7 +103,7 @@ IMPUTERS = (
         igcda,
         family="left-censored",
         mechanism="MNAR",
-        assumption="a sample's complete values are normal, and its gaps are what that law lacks",
+        assumption="a sample's complete values are normal, and its gaps are what that distribution lacks",
         cost="n p log n",
         reference=_PAPER,
         by_condition=True,
@@ -119,18 +119,12 @@ IMPUTERS = (
         reference=_PAPER,
         random=True,
     ),
-)
-
-
-__all__ = ["IMPUTERS"]
-
-IMPUTERS = (
     Imputer(
         "impseq",
         impseq,
         family="regression",
         mechanism="MCAR",
-        assumption="rows follow one multivariate normal law over the samples",
+        assumption="rows follow one multivariate normal distribution over the samples",
         cost="n p^3",
         reference="Verboven et al. 2007",
     ),
@@ -286,7 +280,7 @@ IMPUTERS = (
         perseus,
         family="left-censored",
         mechanism="MNAR",
-        assumption="gaps follow a narrow normal law under their sample's mean",
+        assumption="gaps follow a narrow normal distribution under their sample's mean",
         cost="n p",
         reference="Tyanova et al. 2016",
         random=True,

@@ -26,7 +26,7 @@ METHODS: dict[str, Method] = {
     ),
     "t": Method(plain_t, "Student's t or the F test on the observed values", takes="filled"),
     "combined": Method(combined, "presence and observed intensity together, judged by permutations"),
-    "fisher": Method(fisher, "Fisher's exact test on presence alone", needs_freedom=False),
+    "fisher": Method(fisher, "Fisher's exact test on presence alone", needs_df=False),
 }
 DEFAULT = "selection"
 DEFAULT_FOR_IMPUTATION = "rubin"

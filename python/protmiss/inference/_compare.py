@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from protmiss._base import limits, options, runtime
-from protmiss._linear import Design, require_freedom, resolve_design
+from protmiss._linear import Design, require_df, resolve_design
 from protmiss.dataset import Dataset, as_dataset
 from protmiss.errors import InputError, listing, warn
 from protmiss.imputation import Imputation
@@ -17,7 +17,7 @@ from protmiss.inference import _fdr as rates
 from protmiss.inference import _table
 from protmiss.inference._builtin import DEFAULT, DEFAULT_FOR_IMPUTATION, METHODS
 from protmiss.inference._contract import Problem
-from protmiss.inference._inputs import Rows, prepare_rows
+from protmiss.inference._inputs import TestInput, prepare_rows
 from protmiss.inference._permutation.relabel import relabelled_p_values
 
 _RESAMPLES = 100
@@ -118,8 +118,8 @@ def compare(
 
     with runtime.scope(threads, progress):
         design = resolve(observed.design)
-        if entry.needs_freedom:
-            require_freedom(design)
+        if entry.needs_df:
+            require_df(design)
         limits.check("cells", observed.shape[0] * max(resamples, 12 * len(design.classes)), "the result")
         rows = prepare_rows(source, entry, level, aggregation, shared)
         if not (filled := rows.seen.any(axis=0)).all():
@@ -159,7 +159,7 @@ def _resamples(fdr: str, resamples: int | None) -> int:
     return resamples
 
 
-def _stack(parts: list[dict[str, Any]], rows: Rows, design: Design, *, named: bool) -> pd.DataFrame:
+def _stack(parts: list[dict[str, Any]], rows: TestInput, design: Design, *, named: bool) -> pd.DataFrame:
     size = len(rows.index)
     columns = {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
     if named:

@@ -17,7 +17,7 @@ from protmiss.dataset import Dataset
 
 
 @dataclass(frozen=True)
-class Draws:
+class DrawSource:
     """Completed copies of a problem's values, each made when it is asked for."""
 
     count: int
@@ -49,7 +49,7 @@ class Problem:
     confidence: float
     seed: int
     resamples: int = 0
-    draws: Draws | None = None
+    draws: DrawSource | None = None
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class Method:
         table, or the ``"draws"``, in which case it takes nothing else.
     pools_peptides
         Whether it tests proteins straight from their peptides. If not, it is given aggregates.
-    needs_freedom
+    needs_df
         Whether the design must leave residual degrees of freedom.
     """
 
@@ -109,4 +109,4 @@ class Method:
     summary: str
     takes: str = "observed"
     pools_peptides: bool = False
-    needs_freedom: bool = True
+    needs_df: bool = True

@@ -15,16 +15,16 @@ from protmiss._preparation.aggregation.grouping import RULES, Grouping, group_pe
 from protmiss.dataset import Dataset
 from protmiss.errors import InputError, warn
 from protmiss.imputation import Imputation
-from protmiss.inference._contract import Draws, Method
+from protmiss.inference._contract import DrawSource, Method
 
 
 @dataclass(frozen=True)
-class Rows:
+class TestInput:
     """What goes into a `Problem`, and the labels and really observed cells of the result's rows."""
 
     data: Dataset
     level: str
-    draws: Draws | None
+    draws: DrawSource | None
     index: pd.Index
     seen: Bools
     settings: dict[str, Any]
@@ -32,7 +32,7 @@ class Rows:
 
 def prepare_rows(
     source: Dataset | Imputation, method: Method, level: str, aggregation: str | None, shared: str
-) -> Rows:
+) -> TestInput:
     observed = source.data if isinstance(source, Imputation) else source
     data, draws = _completed(source, method) if isinstance(source, Imputation) else (source, None)
     seen = summaries.observed(observed.array)
@@ -42,13 +42,13 @@ def prepare_rows(
             raise InputError(
                 "aggregation= and shared= apply to proteins; add level='protein' or leave them out"
             )
-        return Rows(data, level, draws, data.index, seen, settings)
+        return TestInput(data, level, draws, data.index, seen, settings)
 
     grouping = group_peptides(data, shared)
     seen = _seen_in_any(seen[grouping.rows], grouping.codes)
     settings |= {"shared": shared, "rows_dropped": data.shape[0] - grouping.data.shape[0]}
     if method.pools_peptides and aggregation is None:
-        return Rows(grouping.data, level, None, grouping.names, seen, settings)
+        return TestInput(grouping.data, level, None, grouping.names, seen, settings)
 
     if aggregation is None:
         aggregation = "maxlfq" if draws is None else "sum"
@@ -58,8 +58,10 @@ def prepare_rows(
     proteins = Dataset(values, data.design, se=found.se, copy=False)
     if draws is not None:
         peptides = draws.get
-        draws = Draws(draws.count, lambda d: _summarise(grouping, aggregation, peptides(d)))
-    return Rows(proteins, "feature", draws, grouping.names, seen, settings | {"aggregation": aggregation})
+        draws = DrawSource(draws.count, lambda d: _summarise(grouping, aggregation, peptides(d)))
+    return TestInput(
+        proteins, "feature", draws, grouping.names, seen, settings | {"aggregation": aggregation}
+    )
 
 
 def _seen_in_any(seen: Bools, proteins: Ints) -> Bools:
@@ -70,7 +72,7 @@ def _seen_in_any(seen: Bools, proteins: Ints) -> Bools:
     return np.unpackbits(bits, axis=1, count=seen.shape[1]).view(bool)
 
 
-def _completed(source: Imputation, method: Method) -> tuple[Dataset, Draws | None]:
+def _completed(source: Imputation, method: Method) -> tuple[Dataset, DrawSource | None]:
     data = source.data
     has_gaps = bool(np.isnan(data.array).any())
     if method.takes == "draws":
@@ -79,7 +81,7 @@ def _completed(source: Imputation, method: Method) -> tuple[Dataset, Draws | Non
                 f"this imputation ({source.method}) has a single draw, so imputed values count as observed "
                 "and p-values are too small; use an imputer that gives draws, with draws=2 or more"
             )
-        return data, Draws(len(source.draws) if has_gaps else 1, source.draws.array)
+        return data, DrawSource(len(source.draws) if has_gaps else 1, source.draws.array)
     if method.takes == "filled" and has_gaps:
         warn("this test counts imputed values as observed, so p-values are too small; use method='rubin'")
         return data.derive(array=source.values.to_numpy()), None

@@ -14,7 +14,7 @@ from protmiss.dataset import Dataset
 from protmiss.errors import InputError, import_extra, listing, warn
 from protmiss.io._quantities.feature_ids import distinct
 from protmiss.io._quantities.scale import SCALES
-from protmiss.io._quantities.to_dataset import Matrix, to_dataset
+from protmiss.io._quantities.to_dataset import Quantities, to_dataset
 from protmiss.io._sheets.roles import with_roles
 from protmiss.io._sheets.sheet import load_sheet
 
@@ -61,7 +61,7 @@ def from_anndata(
         return to_dataset(anndata_matrix(adata, layer), sheet, {}, scale)
 
 
-def anndata_matrix(adata: Any, layer: str | None) -> Matrix:
+def anndata_matrix(adata: Any, layer: str | None) -> Quantities:
     layers = [name for name in adata.layers if name is not None]
     unmask = layer is None
     if layer == "X":
@@ -90,7 +90,7 @@ def anndata_matrix(adata: Any, layer: str | None) -> Matrix:
     design = _plain(adata.obs).drop(columns="sample", errors="ignore")
     design = design if stamp else with_roles(design)
     samples = [[str(name)] for name in adata.obs_names]
-    matrix = Matrix(array, features, samples, design if "condition" in design else None, len(array))
+    matrix = Quantities(array, features, samples, design if "condition" in design else None, len(array))
     if stamp and layer is None:
         matrix.scale = "log2"
         matrix.se = _features_by_samples(adata.layers[SE_LAYER]) if SE_LAYER in layers else None

@@ -19,9 +19,9 @@ from protmiss.io._formats.table import Dialect
 from protmiss.io._quantities.layout import engine_layout
 from protmiss.io._quantities.long import read_long
 from protmiss.io._quantities.plain_layout import plain_layout
-from protmiss.io._quantities.row_filters import KINDS, Screen, nothing_left
+from protmiss.io._quantities.row_filters import KINDS, RowFilter, nothing_left
 from protmiss.io._quantities.scale import SCALES
-from protmiss.io._quantities.to_dataset import Matrix, to_dataset
+from protmiss.io._quantities.to_dataset import Quantities, to_dataset
 from protmiss.io._quantities.wide import read_wide
 from protmiss.io._sheets.sheet import Sheet, load_sheet
 from protmiss.io._staging import PathLike
@@ -136,7 +136,7 @@ def _read_table(
     sheet: Sheet | None,
     keep: list[str],
     max_q_value: float,
-) -> Matrix:
+) -> Quantities:
     mztab = source.kind == "text" and is_mztab(source, dialect)
     table = open_mztab(source, dialect, quantity) if mztab else open_table(source, dialect)
     if not table.head:
@@ -149,11 +149,11 @@ def _read_table(
     layout = layout or plain_layout(table, quantity, sheet)
     if "flagged" in keep and (apart := table.find_all(layout.engine.flagged_ids)):
         layout.ids.append(apart)
-    screen = Screen(table, layout, keep, max_q_value)
+    row_filter = RowFilter(table, layout, keep, max_q_value)
     if layout.run is None:
-        matrix = read_wide(table, layout, screen)
+        matrix = read_wide(table, layout, row_filter)
     else:
-        matrix = read_long(table, layout, screen, with_design=sheet is None)
+        matrix = read_long(table, layout, row_filter, with_design=sheet is None)
     matrix.scale = table.scale
     matrix.floor = layout.engine.floor
     matrix.facts = {

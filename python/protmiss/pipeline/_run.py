@@ -13,7 +13,7 @@ import pandas as pd
 
 from protmiss import diagnosis, imputation, inference
 from protmiss._base import options, runtime
-from protmiss._linear import require_freedom, resolve_design
+from protmiss._linear import require_df, resolve_design
 from protmiss._preparation import filter_features, normalize
 from protmiss.dataset import Dataset, as_dataset
 from protmiss.errors import InputError, collect_warnings, listing, warn
@@ -181,7 +181,7 @@ class _Runner:
             )
         if not given and not keywords and is_path(self.settings.input):
             try:
-                require_freedom(resolve_design(data.design))
+                require_df(resolve_design(data.design))
             except InputError as error:
                 return f"the conditions that the file names cannot be tested ({str(error).partition(';')[0]})"
         return None

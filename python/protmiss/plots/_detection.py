@@ -15,7 +15,7 @@ from protmiss.plots import _style
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_CURVES = 300
+_MAX_CURVES = 300
 
 
 def detection_curves(data: Any, *, ax: Axes | None = None) -> Axes:
@@ -56,7 +56,7 @@ def detection_curves(data: Any, *, ax: Axes | None = None) -> Axes:
     x = np.linspace(low, high, 80)
     chances = model.detection(x).to_numpy()
     codes = np.zeros(len(limits), int) if table is None else _style.condition_codes(table)
-    shown = fitted[:: -(-len(fitted) // _MOST_CURVES)]
+    shown = fitted[:: -(-len(fitted) // _MAX_CURVES)]
     curves = LineCollection(
         [np.column_stack([x, chances[:, j]]) for j in shown],
         colors=[_style.colour(codes[j]) for j in shown],
@@ -76,8 +76,8 @@ def weibull_fit(diagnosis: Diagnosis, sample: Any = None, *, axes: Any = None) -
     """One sample's Weibull diagnosis, in the four panels of Figure 1 of Giai Gianetto et al. (2020).
 
     A: the share of gaps above each intensity, whose floor is the share that are MCAR. B: the Q-Q
-    line that gives the law of the complete values. C: that law beside the observed one. D: a gap's
-    probability of being MCAR.
+    line that gives the distribution of the complete values. C: that distribution beside the observed
+    one. D: a gap's probability of being MCAR.
 
     Parameters
     ----------

@@ -24,8 +24,8 @@ SIZE = (5.6, 3.7)
 SMALL = 8.5
 """Points, of tick labels and legends."""
 
-_MOST_NAMED_SAMPLES = 36
-_MOST_IN_LEGEND = 13
+_MAX_NAMED_SAMPLES = 36
+_MAX_IN_LEGEND = 13
 _LINE = 60  # characters of a tick label's size that fit along a panel
 
 
@@ -108,7 +108,7 @@ def condition_codes(data: Dataset) -> Ints:
 
 def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[object], *, beside: bool = False) -> None:
     """A legend outside the plotting area, so that it never hides data."""
-    if len(handles) > _MOST_IN_LEGEND:
+    if len(handles) > _MAX_IN_LEGEND:
         return
     texts = [plain(label, 20 if beside else 40) for label in labels]
     place: dict[str, Any] = (
@@ -144,14 +144,14 @@ def sample_axis(ax: Axes, data: Dataset) -> Ints:
     sizes = np.bincount(codes)
     ends = np.cumsum(sizes)
     ax.set_xlim(-0.5, len(order) - 0.5)
-    if len(sizes) <= _MOST_NAMED_SAMPLES:
+    if len(sizes) <= _MAX_NAMED_SAMPLES:
         for end in ends[:-1]:
             ax.axvline(end - 0.5, color=GREY, linewidth=0.7, linestyle=(0, (3, 2)))
-    if len(order) <= _MOST_NAMED_SAMPLES:
+    if len(order) <= _MAX_NAMED_SAMPLES:
         names = sample_labels(data)
         positions, labels = np.arange(len(order), dtype=float), [names[j] for j in order]
     else:
-        named = np.flatnonzero((sizes >= len(order) / _MOST_NAMED_SAMPLES) & (len(sizes) > 1))
+        named = np.flatnonzero((sizes >= len(order) / _MAX_NAMED_SAMPLES) & (len(sizes) > 1))
         positions = (ends - sizes / 2 - 0.5)[named]
         labels = [plain(data.conditions[k]) for k in named]
         ax.set_xlabel(f"{len(order):,} samples" + (", by condition" if len(sizes) > 1 else ""))
@@ -164,7 +164,7 @@ def sample_axis(ax: Axes, data: Dataset) -> Ints:
 
 def name_outliers(ax: Axes, data: Dataset, order: Ints, heights: Floats) -> None:
     """Name the few samples that stand far above the rest, where `sample_axis` named none."""
-    if len(order) > _MOST_NAMED_SAMPLES:
+    if len(order) > _MAX_NAMED_SAMPLES:
         points = np.column_stack([np.arange(len(order)), heights[order]])
         low, high = np.quantile(heights, [0.25, 0.75])
         tallest = np.argsort(-points[:, 1], kind="stable")[:5]

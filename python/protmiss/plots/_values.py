@@ -17,9 +17,9 @@ from protmiss.plots import _style
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_NAMED_POINTS = 12
-_MOST_PEPTIDES = 12
-_MOST_BATCHES = 5
+_MAX_NAMED_POINTS = 12
+_MAX_PEPTIDES = 12
+_MAX_BATCHES = 5
 
 
 def imputed_values(imputation: Imputation, *, ax: Axes | None = None) -> Axes:
@@ -83,7 +83,7 @@ def pca(data: Any, *, ax: Axes | None = None) -> Axes:
     scores, shares = _components(centred)
     ax = _style.axes(ax, *(f"component {k + 1} ({share:.0%} of variance)" for k, share in enumerate(shares)))
     codes, batches = _style.condition_codes(table), table.codes("batch")
-    if batches is None or not 0 < batches.max() < _MOST_BATCHES:
+    if batches is None or not 0 < batches.max() < _MAX_BATCHES:
         batches = None
     shapes = codes if batches is None else batches
     size = float(np.clip(55 / np.sqrt(table.shape[1]), 3.2, 7.5))
@@ -94,7 +94,7 @@ def pca(data: Any, *, ax: Axes | None = None) -> Axes:
     ax.margins(0.12)
     far = np.hypot(*((scores - np.median(scores, axis=0)) / (scores.std(axis=0) + 1e-300)).T)
     named = np.argsort(-far, kind="stable")
-    if len(named) > _MOST_NAMED_POINTS:
+    if len(named) > _MAX_NAMED_POINTS:
         named = named[:5][far[named[:5]] > 3]
     labels = _style.sample_labels(table)
     _style.name_points(ax, scores, named, [labels[j] for j in named])
@@ -153,9 +153,7 @@ def protein(data: Any, name: Any, *, ax: Axes | None = None) -> Axes:
     filled = data if isinstance(data, Imputation) else None
     table = filled.data if filled else as_dataset(data)
     every = _rows_of(table, str(name))
-    rows = np.sort(
-        every[np.argsort(np.isnan(table.array[every]).sum(axis=1), kind="stable")[:_MOST_PEPTIDES]]
-    )
+    rows = np.sort(every[np.argsort(np.isnan(table.array[every]).sum(axis=1), kind="stable")[:_MAX_PEPTIDES]])
     ax = _style.axes(ax, ylabel="log2 intensity")
     order = _style.sample_axis(ax, table)
     seen = table.array[rows][:, order]

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DPI = 160
-_MOST_COMPARISONS = 4
+_MAX_COMPARISONS = 4
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ def change_pictures(analysis: Analysis) -> list[Picture]:
     """Of many comparisons, those with the most changes, taking proteins before features."""
     pictures: list[Picture] = []
     for level in analysis.levels:
-        room = _MOST_COMPARISONS - len(pictures)
+        room = _MAX_COMPARISONS - len(pictures)
         hits = [-np.count_nonzero(comparison.changed) for comparison in level.comparisons]
         for k in np.sort(np.argsort(hits, kind="stable")[:room]):
             comparison = level.comparisons[k]

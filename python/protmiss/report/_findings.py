@@ -12,9 +12,9 @@ from protmiss.errors import counted
 from protmiss.inference._comparison import Comparison
 from protmiss.report._analysis import MOSTLY, Analysis, Level
 
-_MOST_POINTS = 6
-_MOST_NAMED = 5
-_FEWEST_TO_JUDGE = 20
+_MAX_POINTS = 6
+_MAX_NAMED = 5
+_MIN_TO_JUDGE = 20
 _TINY_CHANGE = np.log2(1.1)
 _SUBJECTS = {"paired": "Samples were paired by subject.", "random": "Subject was a random effect."}
 
@@ -49,9 +49,9 @@ def percent(share: float) -> str:
 
 
 def _few(points: list[str], rest: str) -> list[str]:
-    if len(points) <= _MOST_POINTS:
+    if len(points) <= _MAX_POINTS:
         return points
-    return [*points[: _MOST_POINTS - 1], f"and {len(points) - _MOST_POINTS + 1:,} more {rest}"]
+    return [*points[: _MAX_POINTS - 1], f"and {len(points) - _MAX_POINTS + 1:,} more {rest}"]
 
 
 def about_data(analysis: Analysis) -> Finding:
@@ -60,7 +60,7 @@ def about_data(analysis: Analysis) -> Finding:
     if len(data.conditions) > 1:
         sizes = data.design["condition"].value_counts(sort=False)
         text += f" and {len(sizes):,} conditions"
-        if len(sizes) <= _MOST_POINTS:
+        if len(sizes) <= _MAX_POINTS:
             text += f" ({', '.join(f'{name}: {size:,}' for name, size in sizes.items())})"
     if read:
         engine = "a plain table" if read["engine"] == "generic" else read["engine"]
@@ -131,7 +131,7 @@ def _doubt(analysis: Analysis) -> list[Finding]:
     level = analysis.levels[0]
     for comparison in level.comparisons:
         tested, hits, *_ = counts(comparison)
-        if hits < _FEWEST_TO_JUDGE:
+        if hits < _MIN_TO_JUDGE:
             continue
         where = f"In {comparison.name}, most" if len(level.comparisons) > 1 else "Most"
         if (
@@ -164,7 +164,7 @@ def _changes(analysis: Analysis, level: Level) -> Finding:
     comparison = level.comparisons[0]
     text = _tally(comparison, level.noun, f" changed {bar}")
     if level is analysis.levels[0] and (hits := np.flatnonzero(comparison.changed)).size:
-        top = hits[np.argsort(comparison.column("p_value")[hits], kind="stable")[:_MOST_NAMED]]
+        top = hits[np.argsort(comparison.column("p_value")[hits], kind="stable")[:_MAX_NAMED]]
         names = (name if len(name) <= 40 else f"{name[:39]}…" for name in comparison.labels(top))
         text += f" Clearest: {', '.join(dict.fromkeys(names))}."
     return Finding(topic, text)

@@ -15,8 +15,8 @@ from protmiss.inference import STATUSES
 from protmiss.inference._comparison import NOTES, Comparison
 from protmiss.report._analysis import Level
 
-_MOST_ROWS = 130_000
-_MOST_BYTES = 6_000_000
+_MAX_ROWS = 130_000
+_MAX_BYTES = 6_000_000
 _LONGEST_TEXT = 300
 _SCALE = 1000
 _NONE = 2**31 - 1
@@ -24,12 +24,12 @@ _NONE = 2**31 - 1
 
 def packed_rows(levels: list[Level]) -> str:
     """Base64 text. Where not all rows fit, each comparison keeps those with the smallest p-values."""
-    budget = _MOST_ROWS
+    budget = _MAX_ROWS
     while True:
         packed = base64.b64encode(gzip.compress(_encoded(_contents(levels, budget)), 1, mtime=0))
-        if len(packed) <= _MOST_BYTES or budget < 100:
+        if len(packed) <= _MAX_BYTES or budget < 100:
             return packed.decode()
-        budget = int(0.9 * budget * _MOST_BYTES / len(packed))
+        budget = int(0.9 * budget * _MAX_BYTES / len(packed))
 
 
 def _encoded(contents: dict[str, Any]) -> bytes:

@@ -14,8 +14,8 @@ _ROBUST_SDS = 4.0
 _LOADING_FOLD = 3.0
 _TIMES_FARTHER = 2.0
 _TIMES_NEARER = 1.5
-_FEWEST_SHARED_ROWS = 20
-_MOST_PEERS = 60
+_MIN_SHARED_ROWS = 20
+_MAX_PEERS = 60
 _SAMPLES_AT_ONCE = 256
 
 
@@ -87,7 +87,7 @@ def _distance_to_conditions(data: Dataset, codes: Ints) -> Floats:
     centred = fullest_rows(data.array)
     seen, x = (~np.isnan(centred)).astype(float), np.nan_to_num(centred)
     groups = [np.flatnonzero(codes == k) for k in range(codes.max() + 1)]
-    groups = [group[:: -(-len(group) // _MOST_PEERS)] for group in groups]
+    groups = [group[:: -(-len(group) // _MAX_PEERS)] for group in groups]
     peers, ends = np.concatenate(groups), np.cumsum([len(group) for group in groups])
     peers_seen, y, y_squared = seen[:, peers], x[:, peers], x[:, peers] ** 2
 
@@ -99,7 +99,7 @@ def _distance_to_conditions(data: Dataset, codes: Ints) -> Floats:
         count = np.maximum(shared, 1)
         distance = np.sqrt(np.maximum(squares / count - (sums / count) ** 2, 0))
         itself = np.arange(block.start, block.stop)[:, None] == peers
-        distance[(shared < _FEWEST_SHARED_ROWS) | itself] = np.inf
+        distance[(shared < _MIN_SHARED_ROWS) | itself] = np.inf
         return np.column_stack([_lower_medians(part) for part in np.split(distance, ends[:-1], axis=1)])
 
     return np.concatenate(runtime.map_blocks(distances, len(codes), _SAMPLES_AT_ONCE, "Checking the samples"))

@@ -12,7 +12,7 @@ type Table<'py> = PyReadonlyArray2<'py, f64>;
 type Vector<'py> = Bound<'py, PyArray1<f64>>;
 type Grid<'py, T = f64> = Bound<'py, PyArray2<T>>;
 
-/// The Rust view of `protmiss.imputation.forest.Settings`.
+/// The Rust view of `protmiss.imputation._methods.regression.forest.Settings`.
 #[derive(FromPyObject)]
 struct ForestSettings {
     trees: usize,
@@ -25,7 +25,7 @@ struct ForestSettings {
 #[pyfunction]
 fn forest_sweep<'py>(
     py: Python<'py>,
-    filled: PyReadonlyGrid<'py, f32>,
+    filled: PyReadonlyArray2<'py, f32>,
     gaps: PyReadonlyArray2<'py, bool>,
     settings: ForestSettings,
     seed: u64,
@@ -77,18 +77,18 @@ fn simplex_corners(
     job.run(py, |control| simplex::corners(gram, most, control))
 }
 
-/// The Rust view of `protmiss.imputation.mle.Law`.
+/// The Rust view of `protmiss.imputation._methods.regression.mle.MultivariateNormal`.
 #[derive(FromPyObject)]
-struct Law<'py> {
+struct MultivariateNormal<'py> {
     mean: PyReadonlyArray1<'py, f64>,
     precision: Table<'py>,
 }
 
-impl Law<'_> {
+impl MultivariateNormal<'_> {
     fn condition(&self, values: &Table, wanted: mle::Wanted, job: &Job) -> PyResult<mle::Conditional> {
-        let law = mle::Normal { mean: self.mean.as_slice()?, precision: matrix(&self.precision)? };
+        let normal = mle::Normal { mean: self.mean.as_slice()?, precision: matrix(&self.precision)? };
         let table = matrix(values)?;
-        job.run(values.py(), |control| mle::conditional(table, law, wanted, control))
+        job.run(values.py(), |control| mle::conditional(table, normal, wanted, control))
     }
 }
 
@@ -96,10 +96,10 @@ impl Law<'_> {
 fn normal_moments<'py>(
     py: Python<'py>,
     values: Table<'py>,
-    law: Law<'py>,
+    normal: MultivariateNormal<'py>,
     job: Job,
 ) -> PyResult<(Vector<'py>, Vector<'py>, Grid<'py>)> {
-    let (found, cols) = (law.condition(&values, mle::Wanted::Moments, &job)?, matrix(&values)?.cols());
+    let (found, cols) = (normal.condition(&values, mle::Wanted::Moments, &job)?, matrix(&values)?.cols());
     let covariance = to_array2(py, found.covariance, cols, cols)?;
     Ok((PyArray1::from_vec(py, found.values), PyArray1::from_vec(py, found.variances), covariance))
 }
@@ -108,23 +108,23 @@ fn normal_moments<'py>(
 fn normal_draw<'py>(
     py: Python<'py>,
     values: Table<'py>,
-    law: Law<'py>,
+    normal: MultivariateNormal<'py>,
     seed: u64,
     job: Job,
 ) -> PyResult<Vector<'py>> {
-    Ok(PyArray1::from_vec(py, law.condition(&values, mle::Wanted::Draw(seed), &job)?.values))
+    Ok(PyArray1::from_vec(py, normal.condition(&values, mle::Wanted::Draw(seed), &job)?.values))
 }
 
 #[pyfunction]
 fn normal_left_out<'py>(
     py: Python<'py>,
     values: Table<'py>,
-    law: Law<'py>,
+    normal: MultivariateNormal<'py>,
     completed: Table<'py>,
     job: Job,
 ) -> PyResult<Vector<'py>> {
     let wanted = mle::Wanted::LeftOut(matrix(&completed)?);
-    Ok(PyArray1::from_vec(py, law.condition(&values, wanted, &job)?.values))
+    Ok(PyArray1::from_vec(py, normal.condition(&values, wanted, &job)?.values))
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -11,9 +11,9 @@ type Table<'py> = PyReadonlyArray2<'py, f64>;
 type Vector<'py> = Bound<'py, PyArray1<f64>>;
 type Grid<'py, T = f64> = Bound<'py, PyArray2<T>>;
 
-/// The Rust view of `protmiss.neighbours.Request`.
+/// The Rust view of `protmiss._neighbours.NeighbourSearch`.
 #[derive(FromPyObject)]
-struct Request<'py> {
+struct NeighbourSearch<'py> {
     queries: Table<'py>,
     owners: PyReadonlyArray1<'py, usize>,
     donors: Table<'py>,
@@ -22,7 +22,7 @@ struct Request<'py> {
     k: usize,
 }
 
-impl Request<'_> {
+impl NeighbourSearch<'_> {
     fn search(&self) -> PyResult<Search<'_>> {
         Ok(Search {
             queries: matrix(&self.queries)?,
@@ -51,7 +51,7 @@ fn partition<'py>(
 #[pyfunction]
 fn knn<'py>(
     py: Python<'py>,
-    request: Request<'py>,
+    request: NeighbourSearch<'py>,
     weighted: bool,
     gap_cost: f64,
     job: Job,
@@ -66,7 +66,7 @@ fn knn<'py>(
 #[pyfunction]
 fn slsa<'py>(
     py: Python<'py>,
-    request: Request<'py>,
+    request: NeighbourSearch<'py>,
     subjects: Vec<usize>,
     limit: f64,
     job: Job,

@@ -17,7 +17,7 @@ from protmiss._selection import protein_abundances
 from protmiss.dataset import Dataset
 
 _PAIR_BUDGET = 128 * 128
-_FEWEST_ANCHORS = 64
+_MIN_ANCHORS = 64
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def maxlfq(data: Dataset, proteins: Ints, *, exact: bool = False) -> Abundances:
     Above 128 samples, unless `exact`, each sample is paired with a bounded number of others.
     """
     samples = data.shape[1]
-    anchors = samples if options.flag("exact", exact) else max(_PAIR_BUDGET // samples, _FEWEST_ANCHORS)
+    anchors = samples if options.flag("exact", exact) else max(_PAIR_BUDGET // samples, _MIN_ANCHORS)
     values, unlinked = _summarise(data, proteins, "maxlfq", anchors)
     return Abundances(values, details={"all_pairs": anchors >= samples, "unlinked_proteins": unlinked})
 

@@ -15,7 +15,7 @@ from protmiss._base.arrays import Floats
 
 FULL_SAMPLES = 64
 RANK = 16
-_LEAST_NOISE = 1e-6
+_MIN_NOISE = 1e-6
 _SHAPE_ROWS = 15.0  # correlations that this many rows could show by chance are halved
 
 
@@ -58,7 +58,7 @@ class Moments:
     @property
     def spread(self) -> float:
         """The variance of a cell about its row's mean."""
-        return max(float(self.diagonal.mean()) - self.level_variance, _LEAST_NOISE)
+        return max(float(self.diagonal.mean()) - self.level_variance, _MIN_NOISE)
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class Component:
         loadings = loadings - loadings.mean(axis=0)
         p, noise = len(loadings), 0.0 if self.noise is None else self.noise
         shared = np.square(loadings).sum(axis=1)
-        unit = loadings / np.sqrt(shared + noise + _LEAST_NOISE)[:, None]
+        unit = loadings / np.sqrt(shared + noise + _MIN_NOISE)[:, None]
         squares = np.square(unit.T @ unit).sum() - np.square(np.square(unit).sum(axis=1)).sum()
         by_centring = 1 / max(p - 1, 1) ** 2 if self.noise is None else 0.0
         strength = max(squares / max(p * (p - 1), 1) - by_centring, 0.0)
@@ -123,7 +123,7 @@ class Component:
 
 
 def _floored(noise: Floats, diagonal: Floats) -> Floats:
-    return np.maximum(noise, _LEAST_NOISE + 1e-8 * diagonal.max())
+    return np.maximum(noise, _MIN_NOISE + 1e-8 * diagonal.max())
 
 
 def _full(scatter: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Rows as a mixture of multivariate t laws over the samples, fitted by EM through the loss model.
+"""Rows as a mixture of multivariate t distributions over the samples, fitted by EM through the loss model.
 
 Components start from bands of intensity and of variance, which is how rows differ most. With
 several conditions, further ones start wide between conditions, for the rows that really change.
@@ -16,18 +16,18 @@ from protmiss._base.arrays import Floats, Ints
 from protmiss._linear import indicators
 from protmiss._native import selection as native
 from protmiss._selection.intensities.component import FULL_SAMPLES, RANK, Component, Moments, Target
-from protmiss._selection.loss.parameters import Curves
-from protmiss._selection.row_stats import Spread, members
+from protmiss._selection.loss.parameters import LossParameters
+from protmiss._selection.row_stats import RowVariances, members
 
 _ROWS_A_BAND = 60
-_FREEDOM = (8.0, 60.0)
+_TAIL_DF = (8.0, 60.0)
 # How many rows' worth each prior is: on a band's scatter, a change's scatter, a mean, and a weight.
 _BAND_PRIOR, _CHANGE_PRIOR, _MEAN_PRIOR, _WEIGHT_PRIOR = 150.0, 60.0, 10.0, 10.0
 _PATTERN_CELLS = 25.0  # gaps cluster, so a row's pattern counts as this many cells at most
 
 
 @dataclass(frozen=True)
-class Change:
+class ChangeComponent:
     """A component for rows whose conditions lie about `size` log2 units from their mean.
 
     It starts `lean` log2 units along the direction in which conditions differ most.
@@ -40,56 +40,56 @@ class Change:
 
 
 @dataclass(frozen=True)
-class Plan:
+class MixturePlan:
     """The most bands of intensity and of variance, the components for changes, and the EM steps."""
 
     levels: int
     variances: int
-    changes: Sequence[Change]
+    changes: Sequence[ChangeComponent]
     steps: int
 
 
 @dataclass(frozen=True)
-class Rows:
+class MixtureKernelInput:
     """A table and a mixture, as the kernels read them."""
 
     values: Floats
     expected: Floats | None
-    curves: Curves | None
+    curves: LossParameters | None
     conditions: list[list[int]]
     log_prior: Floats
-    freedom: float
+    df: float
     means: Floats
     matrices: Floats
     noise: Floats | None
     changes: int = 0
-    doubt: float = 1.0
-    dips: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    variance_inflation: float = 1.0
+    low_outliers: tuple[float, float, float] = (0.0, 0.0, 0.0)
     portable: bool = False
 
 
 @dataclass(frozen=True)
-class Table:
+class MixtureData:
     """Rows to explain. The mixture describes `values` less `expected`, with weights for each of `classes`."""
 
     values: Floats
     conditions: Ints
-    curves: Curves | None
+    curves: LossParameters | None
     classes: Ints
     expected: Floats | None = None
 
-    def take(self, rows: Ints) -> Table:
+    def take(self, rows: Ints) -> MixtureData:
         expected = None if self.expected is None else self.expected[rows]
         return replace(self, values=self.values[rows], classes=self.classes[rows], expected=expected)
 
-    def under(self, components: list[Component], log_prior: Floats, freedom: float) -> Rows:
-        return Rows(
+    def under(self, components: list[Component], log_prior: Floats, df: float) -> MixtureKernelInput:
+        return MixtureKernelInput(
             self.values,
             self.expected,
             self.curves,
             members(self.conditions),
             np.ascontiguousarray(log_prior),
-            freedom,
+            df,
             means=np.array([part.mean for part in components]),
             matrices=np.array([part.matrix.ravel() for part in components]),
             noise=None if components[0].noise is None else np.array([part.noise for part in components]),
@@ -100,28 +100,29 @@ class Table:
 class Mixture:
     """`weights` is classes x components; `seen` is each component's share of observed cells.
 
-    The first `changes` components are for rows that change. `doubt` multiplies the gaps' variance.
+    The first `changes` components are for rows that change. `variance_inflation` multiplies the gaps'
+    variance.
     """
 
     components: list[Component]
     weights: Floats
     seen: Floats
-    freedom: float
+    df: float
     changes: int
-    doubt: float = 1.0
+    variance_inflation: float = 1.0
 
-    def rows(self, table: Table) -> Rows:
+    def rows(self, table: MixtureData) -> MixtureKernelInput:
         log_prior = np.log(self.weights)[table.classes]
         if table.curves is None:
             # Without a detection curve, how gappy a row is still hints at what kind of row it is.
             gaps = np.isnan(table.values).mean(axis=1, keepdims=True)
             cells = min(_PATTERN_CELLS, table.values.shape[1])
             log_prior += cells * ((1 - gaps) * np.log(self.seen) + gaps * np.log1p(-self.seen))
-        rows = table.under(self.components, log_prior, self.freedom)
-        return replace(rows, changes=self.changes, doubt=self.doubt)
+        rows = table.under(self.components, log_prior, self.df)
+        return replace(rows, changes=self.changes, variance_inflation=self.variance_inflation)
 
 
-def _expect(rows: Rows, components: list[Component]) -> tuple[Floats, list[Moments]]:
+def _expect(rows: MixtureKernelInput, components: list[Component]) -> tuple[Floats, list[Moments]]:
     """Rows x components of responsibilities, and each component's moments."""
     probes = None if rows.noise is None else np.ascontiguousarray(np.vstack([c.probe for c in components]))
     shares, sums = native.mixture_sums(rows, probes, runtime.job("Fitting the model of values"))
@@ -130,7 +131,7 @@ def _expect(rows: Rows, components: list[Component]) -> tuple[Floats, list[Momen
     return shares, [part.moments(count, own) for part, count, own in parts]
 
 
-def _single(table: Table, values: Floats, variance: Floats, freedom: float) -> tuple[Component, Moments]:
+def _single(table: MixtureData, values: Floats, variance: Floats, df: float) -> tuple[Component, Moments]:
     """One component for all rows, shrunk towards equal correlation within conditions."""
     n, p = values.shape
     level, typical = np.nanmean(values, axis=1), float(np.median(variance))
@@ -143,7 +144,7 @@ def _single(table: Table, values: Floats, variance: Floats, freedom: float) -> t
         start = start.plus(1.0, _leading_factors(errors))
     component = Component.at(level.mean() + shifts, start)
     for _ in range(4):
-        (moments,) = _expect(table.under([component], np.zeros((n, 1)), freedom), [component])[1]
+        (moments,) = _expect(table.under([component], np.zeros((n, 1)), df), [component])[1]
         component = component.refitted(moments.mean, moments, target, 10.0 + min(p, FULL_SAMPLES) / 2)
     return component, moments
 
@@ -158,7 +159,7 @@ def _leading_factors(errors: Floats) -> Floats:
     return basis @ turn[:, -RANK:] * np.sqrt(np.maximum(sizes[-RANK:], 0.0))
 
 
-def _bands(variance: Floats, plan: Plan) -> Floats:
+def _bands(variance: Floats, plan: MixturePlan) -> Floats:
     """Rows x bands: equal bands of intensity, each cut into equal bands of variance."""
     n = len(variance)
     by_variance = int(np.clip(n // _ROWS_A_BAND, 1, plan.variances))
@@ -171,12 +172,12 @@ def _bands(variance: Floats, plan: Plan) -> Floats:
     return indicators(bands)
 
 
-def fit_mixture(table: Table, classes: int, plan: Plan) -> Mixture:
+def fit_mixture(table: MixtureData, classes: int, plan: MixturePlan) -> Mixture:
     """Fit to rows that each have a value, and come in order of intensity."""
     values = table.values if table.expected is None else table.values - table.expected
-    spread, constant = Spread.of(values, table.conditions), np.ones(values.shape[1])
-    freedom = float(np.clip(1.5 * spread.prior_df, *_FREEDOM))  # the bands take up part of the tails
-    base, overall = _single(table, values, spread.variance, freedom)
+    spread, constant = RowVariances.of(values, table.conditions), np.ones(values.shape[1])
+    df = float(np.clip(1.5 * spread.prior_df, *_TAIL_DF))  # the bands take up part of the tails
+    base, overall = _single(table, values, spread.variance, df)
     shape = base.shape()
 
     changes = plan.changes if table.conditions.any() else ()
@@ -202,7 +203,7 @@ def fit_mixture(table: Table, classes: int, plan: Plan) -> Mixture:
         return components[k].refitted(mean, own, target, _BAND_PRIOR)
 
     first = np.pad(np.where(bands > 0, 0.0, -np.inf), [(0, 0), (len(changes), 0)], constant_values=-np.inf)
-    rows = table.under(components, first, freedom)
+    rows = table.under(components, first, df)
     membership, seen = np.eye(classes)[table.classes], 1 - np.isnan(values).mean(axis=1)
     for step in range(plan.steps):
         shares, moments = _expect(rows, components)
@@ -210,8 +211,8 @@ def fit_mixture(table: Table, classes: int, plan: Plan) -> Mixture:
         counts = membership.T @ shares * (step > 0) + _WEIGHT_PRIOR * start
         weights = np.where(held, start, counts / counts.sum(axis=1, keepdims=True))
         observed = (seen @ shares + np.clip(seen.mean(), 0.01, 0.99)) / (shares.sum(axis=0) + 1)
-        mixture = Mixture(components, weights, observed, freedom, len(changes))
+        mixture = Mixture(components, weights, observed, df, len(changes))
         rows = mixture.rows(table)
     # A scatter fits the rows that it was learnt from more closely than it fits their gaps.
-    doubt = 1 + 2 * min(len(constant), 2 * RANK) / (len(values) / bands.shape[1] + _BAND_PRIOR)
-    return replace(mixture, doubt=doubt)
+    variance_inflation = 1 + 2 * min(len(constant), 2 * RANK) / (len(values) / bands.shape[1] + _BAND_PRIOR)
+    return replace(mixture, variance_inflation=variance_inflation)

@@ -10,23 +10,23 @@ import numpy as np
 from scipy import special
 
 from protmiss._base.arrays import Floats, Ints
-from protmiss._selection.row_stats import Spread
+from protmiss._selection.row_stats import RowVariances
 
 DEPTH, SPREAD = 3.0, 3.0
 """A dip's mean and standard deviation, in standard deviations of its cell."""
 
 _CHANCES = np.linspace(0.0, 0.04, 17)
-_MOST_CELLS = 30_000
+_MAX_CELLS = 30_000
 
 
-def dip_chance(values: Floats, conditions: Ints) -> float:
+def low_outlier_chance(values: Floats, conditions: Ints) -> float:
     """Its posterior mean, from the studentised residuals of rows that come in order of intensity."""
     values = values[len(values) // 2 :]
     values = values[np.isnan(values).mean(axis=1) <= 0.2]
-    values = values[:: values.size // _MOST_CELLS + 1]
+    values = values[:: values.size // _MAX_CELLS + 1]
     if len(values) < 10:
         return float(_CHANCES.mean())
-    spread = Spread.of(values, conditions)
+    spread = RowVariances.of(values, conditions)
     counts = spread.counts[:, conditions]
     rows, columns = np.nonzero(~np.isnan(values) & (counts > 1) & (spread.df > 2)[:, None])
     kept = 1 - 1 / counts[rows, columns]
@@ -37,8 +37,8 @@ def dip_chance(values: Floats, conditions: Ints) -> float:
         square * df / np.maximum(df + 1 - square, 1e-6)
     )  # without the cell itself
     widening = 1 + SPREAD**2 * kept
-    dipped = (t + DEPTH * np.sqrt(kept)) ** 2 / widening
-    odds = np.exp(np.minimum((df + 1) / 2 * (np.log1p(t * t / df) - np.log1p(dipped / df)), 50)) / np.sqrt(
+    lowered = (t + DEPTH * np.sqrt(kept)) ** 2 / widening
+    odds = np.exp(np.minimum((df + 1) / 2 * (np.log1p(t * t / df) - np.log1p(lowered / df)), 50)) / np.sqrt(
         widening
     )
     log_likelihood = np.log1p(_CHANCES[:, None] * (odds - 1)).sum(axis=1)

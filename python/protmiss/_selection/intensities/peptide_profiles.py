@@ -16,16 +16,16 @@ from protmiss._base.arrays import Floats, Ints
 from protmiss._linear import indicators
 
 _STRENGTHS = np.array([0.5, 1, 2, 4, 8, 16, 32, 64, 256])  # bands of signal over noise
-_MOST_TRUST = 1.3
+_MAX_SLOPE = 1.3
 _PRIOR_DF = 4
 
 
-def sibling_classes(proteins: Ints) -> Ints:
+def peptide_count_classes(proteins: Ints) -> Ints:
     """Number the rows with no sibling, one, two or three, and more."""
     return np.digitize(np.bincount(proteins)[proteins], [2, 3, 5]).astype(np.int64)
 
 
-def sibling_profiles(
+def expected_profiles(
     values: Floats, mean: Floats, sd: Floats, proteins: Ints, conditions: Ints, sample: Ints
 ) -> Floats:
     """Each cell's expected distance from its row's level.
@@ -33,12 +33,12 @@ def sibling_profiles(
     `mean` and `sd` are a first fill of the gaps, and `sample` lists typical rows.
     """
     n, p = values.shape
-    profiles, doubt = _first_profiles(values, mean, sd)
+    profiles, cell_variance = _first_profiles(values, mean, sd)
     counts = np.isnan(values[sample]).sum(axis=1)
     usual_profile = np.median(profiles[sample[counts <= np.median(counts)]], axis=0)
     groups = indicators(conditions)
     averaging = groups / groups.sum(axis=0)
-    freedom = max(groups.shape[1] - 1, 1), max(p - groups.shape[1], 1)
+    df = max(groups.shape[1] - 1, 1), max(p - groups.shape[1], 1)
 
     def split(rows: Floats) -> tuple[Floats, Floats]:
         between = (rows @ averaging)[:, conditions]
@@ -56,8 +56,8 @@ def sibling_profiles(
 
         own = profiles[rows] - usual_profile
         own_parts = split(own)
-        noise = (_products(own_parts[1], own_parts[1]) + _PRIOR_DF * usual) / (freedom[1] + _PRIOR_DF)
-        variance = noise[:, None] + usual + doubt[rows]
+        noise = (_products(own_parts[1], own_parts[1]) + _PRIOR_DF * usual) / (df[1] + _PRIOR_DF)
+        variance = noise[:, None] + usual + cell_variance[rows]
         stray = own - by_protein(own / variance) / by_protein(1 / variance)
         weight = 1 / (variance + _products(stray, stray)[:, None] / p)
         total = np.maximum(by_protein(weight) - weight, 1e-12)
@@ -66,7 +66,7 @@ def sibling_profiles(
         for k, part in enumerate(split(others)):
             square = _products(part, part)
             sums[k][:, rows] = (
-                square / freedom[k] / (1 / total).mean(axis=1),
+                square / df[k] / (1 / total).mean(axis=1),
                 square,
                 _products(part, own_parts[k]),
             )
@@ -76,41 +76,41 @@ def sibling_profiles(
     wanted = [rows.start for rows in runtime.row_blocks(n, p)]
     cuts = np.unique(starts[np.searchsorted(starts, wanted, "right") - 1])
     runtime.map_items(pool, np.split(order, cuts[1:]), "Pooling peptides")
-    trust = np.column_stack([_trust(part, sibling_classes(proteins)) for part in sums])
+    slopes = np.column_stack([_slopes(part, peptide_count_classes(proteins)) for part in sums])
 
-    def believe(rows: slice) -> None:
+    def shrink(rows: slice) -> None:
         between, within = split(profiles[rows])
-        profiles[rows] = trust[rows, :1] * between + trust[rows, 1:] * within
+        profiles[rows] = slopes[rows, :1] * between + slopes[rows, 1:] * within
 
-    runtime.map_rows(believe, values, "Pooling peptides")
+    runtime.map_rows(shrink, values, "Pooling peptides")
     return profiles
 
 
 def _first_profiles(values: Floats, mean: Floats, sd: Floats) -> tuple[Floats, NDArray[np.float32]]:
     """The filled rows less their means, and each cell's variance."""
-    profiles, doubt = np.empty(values.shape), np.zeros(values.shape, dtype=np.float32)
+    profiles, cell_variance = np.empty(values.shape), np.zeros(values.shape, dtype=np.float32)
     gaps = np.isnan(values)
     starts = np.r_[0, np.count_nonzero(gaps, axis=1).cumsum()]
 
     def fill(rows: slice) -> None:
         own, filled = slice(starts[rows.start], starts[rows.stop]), profiles[rows]
         filled[:] = values[rows]
-        filled[gaps[rows]], doubt[rows][gaps[rows]] = mean[own], np.square(np.minimum(sd[own], 1e15))
+        filled[gaps[rows]], cell_variance[rows][gaps[rows]] = mean[own], np.square(np.minimum(sd[own], 1e15))
         filled -= filled.mean(axis=1, keepdims=True)
 
     runtime.map_rows(fill, values, "Pooling peptides")
-    return profiles, doubt
+    return profiles, cell_variance
 
 
 def _products(a: Floats, b: Floats) -> Floats:
     return np.einsum("ij,ij->i", a, b)
 
 
-def _trust(sums: Floats, classes: Ints) -> Floats:
+def _slopes(sums: Floats, classes: Ints) -> Floats:
     """Each row's slope on its siblings, from the rows with as strong a signal and about as many of them."""
     strength, square, product = sums
     used = (classes > 0) & (square > 1e-12)
     bands = np.digitize(strength, _STRENGTHS) * 2 + (classes > 1)
     slopes = np.clip(np.divide(product, square, out=np.zeros(len(square)), where=used), -3, 3)
     slope = np.bincount(bands, slopes) / (np.bincount(bands, used) + 1)
-    return np.clip(slope, 0.0, _MOST_TRUST)[bands] * used
+    return np.clip(slope, 0.0, _MAX_SLOPE)[bands] * used

@@ -12,16 +12,16 @@ from scipy import special
 from protmiss._base import runtime
 from protmiss._base.arrays import Floats
 from protmiss._selection.cache import once_per_dataset
-from protmiss._selection.loss.fit import LEAST_RANDOM_LOSS, fit_curves
-from protmiss._selection.loss.parameters import Curves
-from protmiss._selection.row_stats import Census, conditions_of
+from protmiss._selection.loss.fit import MIN_RANDOM_LOSS, fit_curves
+from protmiss._selection.loss.parameters import LossParameters
+from protmiss._selection.row_stats import RowCounts, conditions_of
 from protmiss.dataset import Dataset, as_dataset, detached
 from protmiss.errors import InputError, counted, warn
 
-_FEWEST_GAPS = 30
+_MIN_GAPS = 30
 _MANY_ROWS = 200
-_LEAST_CONTRAST = 1.15  # gaps in the faintest third of rows, over gaps in the brightest third
-_MOST_BRIGHT_GAPS = 0.4
+_MIN_CONTRAST = 1.15  # gaps in the faintest third of rows, over gaps in the brightest third
+_MAX_BRIGHT_GAPS = 0.4
 _FAR_BELOW = 100.0
 
 
@@ -39,7 +39,7 @@ class LossModel:
         Whether faint features clearly have more gaps than bright ones.
     """
 
-    curves: Curves
+    curves: LossParameters
     informative: bool
     _samples: pd.DataFrame
 
@@ -112,28 +112,28 @@ def _fit(data: Dataset) -> LossModel:
         raise InputError("the table has no observed value, so there is nothing to fit; check the input")
     values = data.array if len(used) == p else np.ascontiguousarray(data.array[:, used])
     conditions = conditions_of(data, used)
-    census = Census.of(values, conditions)
-    has_value = ~np.isnan(census.mean)
-    gaps = len(used) - census.counts[has_value].sum(axis=1)
+    row_counts = RowCounts.of(values, conditions)
+    has_value = ~np.isnan(row_counts.mean)
+    gaps = len(used) - row_counts.counts[has_value].sum(axis=1)
 
     # An empty sample is a failed run: it loses everything at random, and so tells nothing.
     limit, random = np.full(p, lowest[used].min() - _FAR_BELOW), np.full(p, 1 - 1e-9)
     samples = pd.DataFrame(np.nan, data.samples, ["random_loss", "limit"])
     if not gaps.any():
-        random[used] = LEAST_RANDOM_LOSS
-        return LossModel(Curves(limit, random, 1.0, 1.0), False, samples)
-    informative = _check_fitness(census.mean[has_value], gaps, len(used))
-    curves = fit_curves(values, conditions, census)
+        random[used] = MIN_RANDOM_LOSS
+        return LossModel(LossParameters(limit, random, 1.0, 1.0), False, samples)
+    informative = _check_fitness(row_counts.mean[has_value], gaps, len(used))
+    curves = fit_curves(values, conditions, row_counts)
     limit[used], random[used] = curves.limit, curves.random
     samples.iloc[used] = np.column_stack([curves.random, curves.limit])
-    return LossModel(Curves(limit, random, curves.width, curves.offset_sd), informative, samples)
+    return LossModel(LossParameters(limit, random, curves.width, curves.offset_sd), informative, samples)
 
 
 def _check_fitness(means: Floats, gaps: Floats, samples: int) -> bool:
     """Warn of data that the model does not suit, and say whether gaps follow intensity."""
-    if gaps.sum() < _FEWEST_GAPS and len(means) >= _MANY_ROWS:
+    if gaps.sum() < _MIN_GAPS and len(means) >= _MANY_ROWS:
         return False  # so few gaps in so many rows do show that the limits lie under the data
-    if gaps.sum() < _FEWEST_GAPS or len(means) < 6:
+    if gaps.sum() < _MIN_GAPS or len(means) < 6:
         warn(
             f"with only {counted(int(gaps.sum()), 'gap')} in {counted(len(means), 'feature')}, the detection "
             "curves rest mostly on their priors; treat results that depend on gaps with caution"
@@ -143,14 +143,14 @@ def _check_fitness(means: Floats, gaps: Floats, samples: int) -> bool:
     faint, bright = shares[: len(shares) // 3], shares[-(len(shares) // 3) :]
     error = np.sqrt((faint.var() + bright.var()) / len(faint))
     found = f"the faintest third of features is {faint.mean():.0%} gaps, the brightest {bright.mean():.0%}"
-    if faint.mean() <= max(_LEAST_CONTRAST * bright.mean(), bright.mean() + 2 * error):
+    if faint.mean() <= max(_MIN_CONTRAST * bright.mean(), bright.mean() + 2 * error):
         warn(
             f"gaps show no clear link with intensity ({found}), so a gap is no sign of a low value; if whole "
             "batches are missing, as with TMT plexes, impute with mechanism='random' and compare with "
             "method='moderated_t'"
         )
         return False
-    if shares[-max(len(shares) // 10, 1) :].mean() > _MOST_BRIGHT_GAPS:
+    if shares[-max(len(shares) // 10, 1) :].mean() > _MAX_BRIGHT_GAPS:
         warn(
             f"even bright features are often missing ({found}), so they may be truly absent, as in "
             "metaproteomes; if so, do not impute, and compare with method='combined'"

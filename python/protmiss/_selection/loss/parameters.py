@@ -8,7 +8,7 @@ from protmiss._base.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Curves:
+class LossParameters:
     """Value y of row i is seen in sample j with chance (1 - random[j]) Phi((y - limit[j] - u[i]) / width).
 
     The offsets u are normal about 0 with standard deviation `offset_sd`.

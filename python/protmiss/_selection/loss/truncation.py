@@ -12,7 +12,7 @@ from scipy import special
 
 from protmiss._base.arrays import Floats, Ints
 from protmiss._linear import indicators
-from protmiss._selection.loss.parameters import Curves
+from protmiss._selection.loss.parameters import LossParameters
 
 _LEVELS = 24
 _OFFSETS = np.linspace(-4.5, 4.5, 31)
@@ -29,7 +29,7 @@ def _at_least(fewest: Floats, sizes: Floats, chance: Floats) -> tuple[Floats, Fl
     return np.where(possible, special.betainc(a, b, chance), fewest == 0), possible * np.exp(log_slope)
 
 
-class Retention:
+class Truncation:
     def __init__(self, counts: Floats, conditions: Ints, means: Floats, variance: Floats) -> None:
         """`counts` is for every row with a value; `means` and `variance` are for the rows being fitted."""
         self.groups = indicators(conditions)
@@ -63,7 +63,7 @@ class Retention:
                 kept = np.minimum(chance, kept)
         return kept[:, 0], slope
 
-    def log_chance(self, curves: Curves) -> tuple[float, Floats]:
+    def log_chance(self, curves: LossParameters) -> tuple[float, Floats]:
         """The sum over rows, and its gradient by each limit, each random loss, log width and log sd."""
         spread = np.sqrt(curves.width**2 + self.variance).repeat(len(_OFFSETS))
         offsets = np.tile(curves.offset_sd * _OFFSETS, len(self.level))

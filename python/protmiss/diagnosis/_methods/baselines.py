@@ -19,7 +19,7 @@ _STAGE = "Fitting each sample's curve"
 _SLOPE_RIDGE = 1e-4  # keeps the slope finite when a sharp limit separates gaps from values
 _NEWTON_STEPS = 100
 _SPLINE_BINS = 40
-_LEAST_SPLINE_BINS = 5
+_MIN_SPLINE_BINS = 5
 _MIXTURE_POINTS = 200
 _FLAT = 0.02
 _MIXTURE_WEIGHTS = np.linspace(0, 1, 51)
@@ -104,7 +104,7 @@ def _spline(group: Group) -> dict[int, Finding]:
     # Bins of equal counts, merged where they would be too narrow for the spline to be solved.
     edges = np.unique(np.quantile(x, np.arange(1, _SPLINE_BINS) / _SPLINE_BINS).round(2))
     _, bins, sizes = np.unique(np.searchsorted(edges + 1e-9, x), return_inverse=True, return_counts=True)
-    if len(sizes) < _LEAST_SPLINE_BINS:
+    if len(sizes) < _MIN_SPLINE_BINS:
         return _each_sample(lambda _: None, group)
     centres, rates = np.bincount(bins, x) / sizes, np.bincount(bins, group.gaps.mean(axis=1)) / sizes
     spline = make_smoothing_spline(centres, rates, sizes / sizes.sum(), lam=1e-5)
@@ -128,7 +128,7 @@ def _unknown_weight(filled: Floats, whole: Floats) -> float:
     for i, weight in enumerate(_MIXTURE_WEIGHTS):
         rest = mixed - (1 - weight) * known
         distances[i] = np.sqrt(np.mean((rest - np.clip(isotonic_regression(rest).x, 0, weight)) ** 2))
-    if distances[0] < 1 / np.sqrt(len(filled)):  # no further from the known law than chance allows
+    if distances[0] < 1 / np.sqrt(len(filled)):  # no further from the known distribution than chance allows
         return 0.0
     # The elbow is taken where the curve has all but reached 0. It is often smoothly convex, and its
     # largest second difference is then only noise.
@@ -149,5 +149,5 @@ def _mixture(fill: str, group: Group) -> dict[int, Finding]:
 
 
 def patra_sen(data: Dataset, _seed: int, *, fill: str = "replicates") -> Estimate:
-    """Read the roughly filled gaps as a mixture of the complete law and another (Patra and Sen 2016)."""
+    """Read roughly filled gaps as a mixture of all values' distribution and another (Patra and Sen 2016)."""
     return by_condition(data, partial(_mixture, options.choice("fill", fill, ("slsa", "replicates"))))

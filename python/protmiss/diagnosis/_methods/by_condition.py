@@ -28,8 +28,8 @@ _FALLBACKS = {
     ABSENT: "gaps only in features that the whole condition lacks, taken to be MNAR",
 }
 
-LEAST_GAPS = 20
-LEAST_VALUES = 50
+MIN_GAPS = 20
+MIN_VALUES = 50
 
 
 @dataclass
@@ -80,7 +80,7 @@ Estimator = Callable[[Group], dict[int, Finding]]
 
 
 def enough(gaps: int, cells: int) -> bool:
-    return gaps >= LEAST_GAPS and cells - gaps >= LEAST_VALUES
+    return gaps >= MIN_GAPS and cells - gaps >= MIN_VALUES
 
 
 def rough_share(levels: Floats, gaps: Bools) -> float:

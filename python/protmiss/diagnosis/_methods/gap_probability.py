@@ -9,14 +9,14 @@ from scipy.special import ndtr, ndtri
 
 from protmiss._base.arrays import Floats
 
-_MOST_POINTS = 200
-_LEAST_POINTS = 20
+_MAX_POINTS = 200
+_MIN_POINTS = 20
 _GRID = np.linspace(0, 1, 200)
 
 
 @dataclass(frozen=True)
 class QQLine:
-    """The normal law of a sample's complete values, from the upper part of a Q-Q plot (equation 17).
+    """The normal distribution of a sample's complete values, from the upper part of a Q-Q plot (equation 17).
 
     Attributes
     ----------
@@ -39,11 +39,11 @@ class QQLine:
         """Fit the sorted values above `start`, given that a share `censored` of lower ones is lost."""
 
         def points(first: int) -> tuple[Floats, Floats]:
-            step = -(-(len(ordered) - first) // _MOST_POINTS)
+            step = -(-(len(ordered) - first) // _MAX_POINTS)
             ranks = np.arange(first + step // 2, len(ordered), step)
             return ndtri(censored + (1 - censored) * (ranks + 0.5) / len(ordered)), ordered[ranks]
 
-        least = max(_LEAST_POINTS, len(ordered) // 20)
+        least = max(_MIN_POINTS, len(ordered) // 20)
         first = max(0, min(int(np.searchsorted(ordered, start)), len(ordered) - least))
         z, x = points(first)
         if x[0] == x[-1]:
@@ -62,7 +62,7 @@ class Posterior:
     bound
         A grid of intensities.
     cdf_observed, cdf_complete
-        The distribution functions of the observed values and of the fitted normal law.
+        The distribution functions of the observed values and of the fitted normal distribution.
     p_mcar
         The probability, which rises with the bound towards the sample's share of MCAR gaps.
     """

@@ -1,7 +1,7 @@
 """``weibull``: the estimator of the MCAR share of Giai Gianetto et al. (2020), section 3.
 
 Among the values above x, the share that are gaps falls as x rises, until only MCAR gaps are left.
-A Weibull law for the upper tail of the MNAR gaps lets the whole fall be used to find that floor.
+A Weibull distribution for the upper tail of the MNAR gaps lets the whole fall be used to find that floor.
 """
 
 from __future__ import annotations
@@ -31,14 +31,14 @@ from protmiss.diagnosis._methods.gap_probability import Posterior, QQLine, poste
 
 _STAGE = "Fitting each sample's curve"
 _GRID = np.arange(1, 100) / 100
-_LEAST_POINTS = 10
+_MIN_POINTS = 10
 # Assumption 3b, as a bound: at most 1.5% of the MNAR gaps lie in the top tenth of the values. Without
-# it the Weibull law can imitate the complete law, and gaps that are all MCAR fit any share.
+# it the Weibull distribution can imitate the complete distribution, and gaps that are all MCAR fit any share.
 _TOP = 0.9
-_LEAST_HAZARD = -float(np.log(0.015))
+_MIN_HAZARD = -float(np.log(0.015))
 _Z = -float(ndtri(0.05))  # equation 19, with its beta of 5%
 _KOLMOGOROV = 1.36  # gaps no lower than this many standard errors are what chance gives 1 time in 40
-_MOST_POOLED_CELLS = 2_000_000
+_MAX_POOLED_CELLS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class _Curve:
         not_p, not_q = 1 - p + 0.5 / len(observed), 1 - q + 0.5 / len(filled)
         variance = (1 - a) ** 2 * p * q * (p * not_q * (1 - a) / a + q * not_p) / tail**4 / len(observed)
         share = q / tail
-        start = 0 if whole else min(int(np.argmax(share < share.mean())), len(x) - _LEAST_POINTS)
+        start = 0 if whole else min(int(np.argmax(share < share.mean())), len(x) - _MIN_POINTS)
         falls = bool((p - q).max() > _KOLMOGOROV * np.sqrt(1 / len(observed) + 1 / len(filled)))
         top = max(sorted_quantile(np.sort(np.concatenate([observed, filled]), kind="stable"), _TOP), x[0])
         return cls(x, (x - low) / (top - low), share, tail, variance, np.arange(len(x)) >= start, falls)
@@ -122,7 +122,7 @@ def _fit(curves: list[_Curve]) -> Floats:
     tables = (
         np.array([[c.scaled, c.share, c.tail, c.used / c.variance] for c in curves]).transpose(1, 0, 2).copy()
     )
-    fits = native.fit_weibull(tables[0], tables[1], tables[2], tables[3], _LEAST_HAZARD, runtime.job(_STAGE))
+    fits = native.fit_weibull(tables[0], tables[1], tables[2], tables[3], _MIN_HAZARD, runtime.job(_STAGE))
     fits[[not curve.falls for curve in curves], 0] = 1.0
     return fits
 
@@ -158,7 +158,7 @@ class _Settings:
 
 
 def _pooled(group: Group, table: Floats, whole: bool) -> Trend | None:
-    step = table.size // _MOST_POOLED_CELLS + 1
+    step = table.size // _MAX_POOLED_CELLS + 1
     rows = np.argsort(group.additive.rows.means)[::step]
     curve = _Curve.of(*_split(table[rows] - group.additive.offsets, group.gaps[rows]), whole)
     return curve.trend(*_fit([curve])[0]) if curve else None

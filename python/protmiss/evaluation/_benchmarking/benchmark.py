@@ -24,7 +24,7 @@ DEFAULT_METHODS = (
     *("mean", "min_det", "perseus"),
 )
 
-_MOST_REPEATS = 1000
+_MAX_REPEATS = 1000
 
 
 def benchmark(
@@ -88,7 +88,7 @@ def benchmark(
     entrants = grid.candidates(
         DEFAULT_METHODS if methods is None else methods, {} if sweep is None else sweep
     )
-    repeats, seed = options.integer("repeats", repeats, 1, _MOST_REPEATS), options.seed(seed)
+    repeats, seed = options.integer("repeats", repeats, 1, _MAX_REPEATS), options.seed(seed)
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise InputError(f"executor is {executor!r}; pass a concurrent.futures executor or a Dask client")
     done: list[Repeat] = []

@@ -35,9 +35,9 @@ MASKS: Mapping[str, str] = MappingProxyType(
 """Each mask, and the cells it hides."""
 
 _SHARE = 0.1
-_MOST_CELLS = 200_000  # more would not sharpen a ranking
+_MAX_CELLS = 200_000  # more would not sharpen a ranking
 _HIDDEN_PER_GAP = 0.25  # more would exhaust the rows that have gaps, and flatten the mask
-_LEAST_CELLS = 30
+_MIN_CELLS = 30
 _LOGIT_PER_PROBIT = 1.7  # the logistic curve nearest to the normal one
 
 Keys = Callable[[np.random.Generator], Floats]
@@ -136,7 +136,7 @@ def _by_row_mean(values: Floats) -> Keys:
 def _censoring(data: Dataset, rows: Bools, setting: int) -> tuple[float, Keys | None]:
     """The diagnosed share of gaps that are censored, and keys that censor observed cells likewise.
 
-    Under a logistic detection curve, a row's censored values follow the law of its observed ones
+    Under a logistic detection curve, a row's censored values follow the distribution of its observed ones
     tilted by exp(-slope x value). So that tilt picks the cell, and each row gets cells in proportion
     to its censored gaps, not counting conditions it is absent from, which may be real changes. A quota
     for each condition would empty the sparser one, and fake such changes. Complete rows have no
@@ -189,9 +189,9 @@ def plan(data: Dataset, mask: str, setting: int, share: float | None, mnar_share
         mask = "mcar"
 
     n_observed = int((~gaps[rows]).sum())
-    n_cells = min(_SHARE * n_observed, _MOST_CELLS)
+    n_cells = min(_SHARE * n_observed, _MAX_CELLS)
     if setting == 2 and mask in ("diagnosed", "proportional"):
-        n_cells = min(n_cells, max(_HIDDEN_PER_GAP * n_gaps, _LEAST_CELLS))
+        n_cells = min(n_cells, max(_HIDDEN_PER_GAP * n_gaps, _MIN_CELLS))
     n_cells = max(1, round(n_cells if share is None else share * n_observed))
 
     censored, keys, remark = 1.0, None, ""

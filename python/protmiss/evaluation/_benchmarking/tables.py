@@ -15,7 +15,7 @@ from protmiss.imputation import imputers
 _SCORES = ["rmse", "nrmse", "sor", "bias", "variance_ratio", "coverage"]
 _UNCERTAINTY = ["rmse_low", "rmse_high", "rank_low", "rank_high", "p_best", "tied_with_best"]
 _RESAMPLES = 1000
-_MOST_GROUPS = 2000  # rows are resampled in this many random groups, which bounds the cost
+_MAX_GROUPS = 2000  # rows are resampled in this many random groups, which bounds the cost
 _INTENSITY_BINS = 5
 _MISSING_EDGES = np.array([0, 0.1, 0.25, 0.5, 0.75, 1])
 
@@ -40,7 +40,7 @@ def _uncertainty(rows: Ints, errors: Floats, rng: np.random.Generator) -> pd.Dat
     codes, found = pd.factorize(rows)
     if len(found) < 2:
         return pd.DataFrame(np.nan, index=range(errors.shape[1]), columns=_UNCERTAINTY)
-    groups = rng.permutation(len(found))[codes] % _MOST_GROUPS
+    groups = rng.permutation(len(found))[codes] % _MAX_GROUPS
     squares = pd.DataFrame(errors**2).groupby(groups).sum().to_numpy()
     weights = rng.multinomial(len(squares), np.full(len(squares), 1 / len(squares)), _RESAMPLES)
     rmse = np.sqrt((weights @ squares) / (weights @ np.bincount(groups))[:, None]).round(12)

@@ -19,11 +19,11 @@ SEEN, MCAR, MNAR = 0, 1, 2
 Causes = NDArray[np.int8]
 """For each cell, `SEEN` or why it was lost."""
 
-_MOST_ROWS_DRAWN_PER_ROW_KEPT = 50
+_MAX_ROWS_DRAWN_PER_ROW_KEPT = 50
 
 
 @dataclass(frozen=True)
-class Request:
+class SimulationSettings:
     """The first argument of every simulator."""
 
     n_features: int
@@ -32,7 +32,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Layout:
+class SampleLayout:
     """Conditions, each with as many subjects, each measured as many times."""
 
     n_conditions: int
@@ -40,7 +40,9 @@ class Layout:
     n_replicates: int
 
     @classmethod
-    def checked(cls, request: Request, n_conditions: int, n_subjects: int, n_replicates: int) -> Layout:
+    def checked(
+        cls, request: SimulationSettings, n_conditions: int, n_subjects: int, n_replicates: int
+    ) -> SampleLayout:
         layout = cls(
             options.integer("n_conditions", n_conditions, 1, len(ascii_uppercase)),
             options.integer("n_subjects", n_subjects, 1),
@@ -74,7 +76,7 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Rows:
+class SimulatedRows:
     """A simulator's answer. `log2fc` is exactly 0 for a row that does not change."""
 
     complete: Floats
@@ -92,7 +94,9 @@ def effect_size(effect: float) -> float:
     return options.number("effect", effect, 0, 100, strict=True)
 
 
-def surviving_rows(request: Request, layout: Layout, keep: str, draw: Callable[[Bools], Rows]) -> Rows:
+def surviving_rows(
+    request: SimulationSettings, layout: SampleLayout, keep: str, draw: Callable[[Bools], SimulatedRows]
+) -> SimulatedRows:
     """Exactly the rows asked for, from among those that have values where `keep` wants them.
 
     `draw` makes a table whose rows change where its argument says. Removing empty rows would leave
@@ -101,7 +105,7 @@ def surviving_rows(request: Request, layout: Layout, keep: str, draw: Callable[[
     options.choice("keep", keep, ("each", "any", "all"))
     wanted = {False: request.n_features - request.n_changed, True: request.n_changed}
     n_rows = request.n_features
-    while n_rows <= _MOST_ROWS_DRAWN_PER_ROW_KEPT * max(request.n_features, 100):
+    while n_rows <= _MAX_ROWS_DRAWN_PER_ROW_KEPT * max(request.n_features, 100):
         n_changed = math.ceil(n_rows * request.n_changed / request.n_features)
         changed = request.rng.permutation(n_rows) < n_changed
         rows = draw(changed)
@@ -111,6 +115,6 @@ def surviving_rows(request: Request, layout: Layout, keep: str, draw: Callable[[
         shortfall = max(wanted[kind] / max(len(pools[kind]), 0.5) for kind in wanted)
         if shortfall <= 1:
             chosen = np.sort(np.concatenate([pools[kind][: wanted[kind]] for kind in wanted]))
-            return Rows(rows.complete[chosen], rows.causes[chosen], rows.log2fc[chosen], rows.design)
+            return SimulatedRows(rows.complete[chosen], rows.causes[chosen], rows.log2fc[chosen], rows.design)
         n_rows = math.ceil(n_rows * min(shortfall, 4) * 1.1)
     raise InputError("almost no simulated row keeps a value; lower missing, add samples, or set keep='all'")

@@ -19,9 +19,9 @@ from protmiss.evaluation._simulation.common import (
     MNAR,
     SEEN,
     Causes,
-    Layout,
-    Request,
-    Rows,
+    SampleLayout,
+    SimulatedRows,
+    SimulationSettings,
     effect_size,
     shares,
     surviving_rows,
@@ -34,8 +34,8 @@ _MEAN, _FEATURE_SD, _SUBJECT_SD, _NOISE_SD = 25.0, 2.0, 0.5, 0.2
 class Experiment:
     """The Gaussian model of the values, and how many of each sample's are lost."""
 
-    request: Request
-    layout: Layout
+    request: SimulationSettings
+    layout: SampleLayout
     missing: float
     mcar_share: float
     b: float
@@ -86,11 +86,13 @@ def _position(column: Floats) -> Floats:
     return (column - column.min()) / (np.ptp(column) or 1.0)
 
 
-def _random_then_censored(experiment: Experiment, keep: str, weight: Callable[[Floats], Floats]) -> Rows:
+def _random_then_censored(
+    experiment: Experiment, keep: str, weight: Callable[[Floats], Floats]
+) -> SimulatedRows:
     """Both papers' order: MCAR gaps first, then MNAR gaps among the cells that are left."""
     rng, reached = experiment.request.rng, 1.0
 
-    def draw(changed: Bools) -> Rows:
+    def draw(changed: Bools) -> SimulatedRows:
         nonlocal reached
         values = experiment.means(len(changed)) + experiment.noise(len(changed))
         log2fc = experiment.change(values, changed)
@@ -100,7 +102,7 @@ def _random_then_censored(experiment: Experiment, keep: str, weight: Callable[[F
             cause[rng.choice(len(column), n_mcar, replace=False)] = MCAR
             cause[_weighted_pick(rng, weight(_position(column)) * (cause == SEEN), n_mnar)] = MNAR
         reached = (causes == MNAR).sum(axis=0).mean() / n_mnar if n_mnar else 1.0
-        return Rows(values, causes, log2fc, experiment.layout.design())
+        return SimulatedRows(values, causes, log2fc, experiment.layout.design())
 
     rows = surviving_rows(experiment.request, experiment.layout, keep, draw)
     if reached < 1:
@@ -111,7 +113,7 @@ def _random_then_censored(experiment: Experiment, keep: str, weight: Callable[[F
     return rows
 
 
-def with_low_rows(experiment: Experiment, keep: str) -> Rows:
+def with_low_rows(experiment: Experiment, keep: str) -> SimulatedRows:
     """imp4p's variant: as many rows as there are MNAR gaps in a sample are replaced by low ones.
 
     Their means are uniform over the lowest 1/b of the range of the original table. The range in
@@ -120,7 +122,7 @@ def with_low_rows(experiment: Experiment, keep: str) -> Rows:
     rng, subjects = experiment.request.rng, experiment.layout.subjects
     b = options.number("b", experiment.b, 0.1, 100)
 
-    def draw(changed: Bools) -> Rows:
+    def draw(changed: Bools) -> SimulatedRows:
         means, values = experiment.means(len(changed)), experiment.noise(len(changed))
         by_subject = (means + values).reshape(len(changed), subjects[-1] + 1, -1)
         floors, tops = by_subject.min(axis=(0, 2))[subjects], by_subject.max(axis=(0, 2))[subjects]
@@ -137,13 +139,13 @@ def with_low_rows(experiment: Experiment, keep: str) -> Rows:
             if len(censored) < n_mnar:
                 censored = np.argsort(column[left])[:n_mnar]
             cause[left[censored]] = MNAR
-        return Rows(values, causes, log2fc, experiment.layout.design())
+        return SimulatedRows(values, causes, log2fc, experiment.layout.design())
 
     return surviving_rows(experiment.request, experiment.layout, keep, draw)
 
 
 def imp4p(
-    request: Request,
+    request: SimulationSettings,
     *,
     n_conditions: int = 2,
     n_subjects: int = 3,
@@ -153,14 +155,14 @@ def imp4p(
     b: float = 3.0,
     effect: float = 2.0,
     keep: str = "each",
-) -> Rows:
+) -> SimulatedRows:
     """Giai Gianetto's (2020) model as the imp4p package has it, with added rows of low intensity."""
-    layout = Layout.checked(request, n_conditions, n_subjects, n_replicates)
+    layout = SampleLayout.checked(request, n_conditions, n_subjects, n_replicates)
     return with_low_rows(Experiment(request, layout, missing, mcar_share, b, effect), keep)
 
 
 def linear(
-    request: Request,
+    request: SimulationSettings,
     *,
     n_conditions: int = 2,
     n_subjects: int = 3,
@@ -170,15 +172,15 @@ def linear(
     b: float = 1.5,
     effect: float = 2.0,
     keep: str = "each",
-) -> Rows:
+) -> SimulatedRows:
     """Giai Gianetto's (2020) model as printed: censoring falls in a line, to 0 at 1/b of the range."""
-    layout = Layout.checked(request, n_conditions, n_subjects, n_replicates)
+    layout = SampleLayout.checked(request, n_conditions, n_subjects, n_replicates)
     experiment = Experiment(request, layout, missing, mcar_share, b, effect)
     return _random_then_censored(experiment, keep, lambda position: 1 - b * position)
 
 
 def beta(
-    request: Request,
+    request: SimulationSettings,
     *,
     n_conditions: int = 2,
     n_subjects: int = 5,
@@ -187,9 +189,9 @@ def beta(
     b: float = 4.0,
     effect: float = 2.0,
     keep: str = "each",
-) -> Rows:
+) -> SimulatedRows:
     """The model of Giai Gianetto's French paper: censoring follows the Beta(1, b) density."""
-    layout = Layout.checked(request, n_conditions, n_subjects, 1)
+    layout = SampleLayout.checked(request, n_conditions, n_subjects, 1)
     options.number("b", b, 1, 100)
     experiment = Experiment(request, layout, missing, mcar_share, b, effect, subject_sd=0.0)
     return _random_then_censored(experiment, keep, lambda position: (1 - position) ** (b - 1))

@@ -21,9 +21,9 @@ from protmiss.evaluation._simulation.common import (
     MNAR,
     SEEN,
     Causes,
-    Layout,
-    Request,
-    Rows,
+    SampleLayout,
+    SimulatedRows,
+    SimulationSettings,
     effect_size,
     shares,
 )
@@ -35,7 +35,7 @@ _SUBJECT_SD, _NOISE_SD, _BATCH_SD = 0.15, 0.2, 0.25
 _VARIANCE_DF = 8
 _WIDTH, _OFFSET_SD, _LIMIT_SD = 0.8, 1.0, 0.25
 _BLOCK_CELLS, _PILOT_CELLS = 1_000_000, 200_000
-_LEAST_SHARE_KEPT = 0.02
+_MIN_SHARE_KEPT = 0.02
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class _Peptides:
 @dataclass(frozen=True)
 class _Model:
     rng: np.random.Generator
-    layout: Layout
+    layout: SampleLayout
     batches: Ints
     loadings: Floats
     limits: Floats
@@ -92,7 +92,7 @@ class _Model:
             empty = lost.prod(axis=1)
             return float((lost.mean(axis=1) - empty).sum() / (1 - empty).sum()) - missing
 
-        low, high = margins.min() - 50 * _WIDTH, float(np.quantile(margins, 1 - _LEAST_SHARE_KEPT))
+        low, high = margins.min() - 50 * _WIDTH, float(np.quantile(margins, 1 - _MIN_SHARE_KEPT))
         if excess(high) < 0:
             raise InputError(
                 f"with {self.layout.n_samples} samples, rows that keep a value cannot be {missing:.0%} "
@@ -109,7 +109,7 @@ class _Model:
 
 
 def realistic(
-    request: Request,
+    request: SimulationSettings,
     *,
     n_conditions: int = 2,
     n_subjects: int = 6,
@@ -119,10 +119,10 @@ def realistic(
     mcar_share: float = 0.15,
     effect: float = 1.5,
     loading_sd: float = 0.0,
-) -> Rows:
+) -> SimulatedRows:
     """An experiment with proteins, peptides, batches and a soft detection limit."""
     rng, n_rows = request.rng, request.n_features
-    layout = Layout.checked(request, n_conditions, n_subjects, n_replicates)
+    layout = SampleLayout.checked(request, n_conditions, n_subjects, n_replicates)
     missing, mcar_share = shares(missing, mcar_share)
     n_batches = options.integer("n_batches", n_batches, 1, layout.n_subjects)
     loadings = rng.normal(0, options.number("loading_sd", loading_sd, 0, 10), layout.n_samples)
@@ -152,4 +152,4 @@ def realistic(
     if n_batches > 1:
         design["batch"] = [f"batch{batch + 1}" for batch in batches]
     found, proteins = np.unique(proteins, return_inverse=True)
-    return Rows(complete, causes, log2fc, design, rng.permutation(len(found))[proteins])
+    return SimulatedRows(complete, causes, log2fc, design, rng.permutation(len(found))[proteins])

@@ -10,7 +10,7 @@ import pandas as pd
 from protmiss._base.history import Step
 from protmiss.dataset import Dataset
 from protmiss.errors import collect_warnings, counted
-from protmiss.evaluation._simulation.common import MCAR, SEEN, Rows
+from protmiss.evaluation._simulation.common import MCAR, SEEN, SimulatedRows
 
 
 class Simulation:
@@ -24,7 +24,7 @@ class Simulation:
         What made it; `options` includes the defaults.
     """
 
-    def __init__(self, rows: Rows, method: str, options: dict[str, Any], seed: int) -> None:
+    def __init__(self, rows: SimulatedRows, method: str, options: dict[str, Any], seed: int) -> None:
         self.method, self.options, self.seed = method, options, seed
         gaps = rows.causes != SEEN
         self._hidden, self._mcar = rows.complete[gaps], rows.causes[gaps] == MCAR

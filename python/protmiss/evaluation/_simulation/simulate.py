@@ -10,7 +10,7 @@ from typing import Any
 from protmiss._base import options as checks
 from protmiss._base import runtime
 from protmiss.evaluation._simulation import chion, giai_gianetto, realistic
-from protmiss.evaluation._simulation.common import Request, Rows
+from protmiss.evaluation._simulation.common import SimulatedRows, SimulationSettings
 from protmiss.evaluation._simulation.result import Simulation
 
 
@@ -18,7 +18,7 @@ from protmiss.evaluation._simulation.result import Simulation
 class Simulator:
     """A function whose keyword-only parameters are its options, with the sizes of its paper."""
 
-    function: Callable[..., Rows]
+    function: Callable[..., SimulatedRows]
     n_features: int
     share_changed: float
 
@@ -88,6 +88,8 @@ def simulate(
         n_changed = 0 if one_condition else round(simulator.share_changed * n_features)
     n_changed = checks.integer("n_changed", n_changed, 0, n_features)
     seed = checks.seed(seed)
-    rows = simulator.function(Request(n_features, n_changed, runtime.generator(seed, "simulate")), **settings)
+    rows = simulator.function(
+        SimulationSettings(n_features, n_changed, runtime.generator(seed, "simulate")), **settings
+    )
     plain = {name: value.item() if hasattr(value, "item") else value for name, value in settings.items()}
     return Simulation(rows, method, {"n_features": n_features, "n_changed": n_changed, **plain}, seed)

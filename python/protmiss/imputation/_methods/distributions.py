@@ -1,4 +1,4 @@
-"""Independent laws for a set of gaps, as draws that pickle and repeat."""
+"""Independent distributions for a set of gaps, as draws that pickle and repeat."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from protmiss.imputation._contract import Fill
 
 @dataclass(frozen=True)
 class Normal:
-    """Each gap has its own normal law."""
+    """Each gap has its own normal distribution."""
 
     mean: Floats
     sd: Floats

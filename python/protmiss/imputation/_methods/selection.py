@@ -13,7 +13,7 @@ from protmiss.errors import warn
 from protmiss.imputation._contract import Block, Fill
 
 _FAR_BELOW = 3.0  # log2 units under the lowest observed value
-_MOST_FAR_BELOW = 0.005
+_MAX_FAR_BELOW = 0.005
 
 
 def selection(block: Block, *, mechanism: str = "mixed") -> Fill:
@@ -30,7 +30,7 @@ def selection(block: Block, *, mechanism: str = "mixed") -> Fill:
 
 def _check_reach(imputed: Floats, values: Floats) -> None:
     floor = np.fmin.reduce(values, axis=None) - _FAR_BELOW
-    if (share := np.mean(imputed < floor)) > _MOST_FAR_BELOW:
+    if (share := np.mean(imputed < floor)) > _MAX_FAR_BELOW:
         warn(
             f"{share:.1%} of the imputed values lie under {floor:.1f}, far below every observed value, so "
             "they rest on the model alone; drop very faint samples and rarely seen features, and if the "

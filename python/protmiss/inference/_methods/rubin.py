@@ -13,8 +13,8 @@ from protmiss._base import options, runtime
 from protmiss._base.arrays import Floats
 from protmiss._linear import Design, Residuals, RowFits, fit_rows, indicators
 from protmiss.errors import InputError, warn
-from protmiss.inference._contract import Draws, Outcome, Problem
-from protmiss.inference._methods.t_tests import error_variance, judge, moderate
+from protmiss.inference._contract import DrawSource, Outcome, Problem
+from protmiss.inference._methods.t_tests import error_variance, moderate, wald_test
 
 
 class _Moments:
@@ -62,12 +62,12 @@ def rubin(
         within = replace(error, variance=fits.unscaled[:, i] * own.variance) if project else error
         between_df = max(draws.count - 1, 1) * (len(design.contrasts) if design.joint else 1)
         total, missing = _barnard_rubin(within, between[:, i], between_df)
-        estimates = judge(problem, fits.estimate[:, i], error if project else total, fits.rank)
+        estimates = wald_test(problem, fits.estimate[:, i], error if project else total, fits.rank)
         tests.append(replace(estimates, columns={"fmi": missing}))
     return Outcome(tests, details | {"draws": draws.count})
 
 
-def _pool(draws: Draws, design: Design, project: bool) -> tuple[RowFits, Floats, Floats | None]:
+def _pool(draws: DrawSource, design: Design, project: bool) -> tuple[RowFits, Floats, Floats | None]:
     """The mean fit, each test's between-draw variance, and what the projection adds to a row's."""
     estimates, levels, variances, means = _Moments(), _Moments(), _Moments(), _Moments()
     members = indicators(design.variables["condition"].factorize()[0][design.leaders]) if project else None
@@ -114,5 +114,7 @@ def _barnard_rubin(within: Residuals, between: Floats, between_df: int) -> tuple
         share = between / total
         observed_df = efficiency(within.df) * within.df * (1 - share)
         df = np.where(share > 1e-12, 1 / (share**2 / between_df + 1 / observed_df), within.df)
-    df = np.maximum(df, np.minimum(within.df, 1.0))  # under 1, the t law has no use and no finite quantiles
+    df = np.maximum(
+        df, np.minimum(within.df, 1.0)
+    )  # under 1, the t distribution has no use and no finite quantiles
     return Residuals(total, df), np.maximum(1 - efficiency(df) / efficiency(within.df) * (1 - share), 0.0)

@@ -12,23 +12,25 @@ from protmiss._linear import Residuals, RowFits, fit_rows
 from protmiss._selection import Profiles, disagreement, fit_loss, profile_rows, protein_table
 from protmiss.dataset import Dataset
 from protmiss.inference._contract import Estimates, Outcome, Problem
-from protmiss.inference._methods.t_tests import error_variance, judge, moderate
+from protmiss.inference._methods.t_tests import error_variance, moderate, wald_test
 
 
 def selection(problem: Problem, *, trend: bool = True, robust: bool = False) -> Outcome:
     """A complete row gets the moderated t or F; a row with gaps, its likelihood-ratio extension."""
     design = problem.design
     data = protein_table(problem.data) if problem.level == "protein" else problem.data
-    fits, doubt = fit_rows(data.array, design), _mean_square_error(data)
+    fits, mean_square_se = fit_rows(data.array, design), _mean_square_error(data)
     # Where values have standard errors, the variance prior follows those and not the intensity.
-    along = fits if doubt is None else replace(fits, mean=-np.log(doubt))
+    along = fits if mean_square_se is None else replace(fits, mean=-np.log(mean_square_se))
     strata, details = moderate(along, trend=trend, robust=robust)
     variances = [_row_variance(fits, strata, i) for i in range(fits.estimate.shape[1])]
-    if problem.level == "protein" and doubt is not None:
+    if problem.level == "protein" and mean_square_se is not None:
         excess = disagreement(problem.data, data, design)
-        variances = [Residuals(v.variance + e * doubt, v.df) for v, e in zip(variances, excess, strict=True)]
+        variances = [
+            Residuals(v.variance + e * mean_square_se, v.df) for v, e in zip(variances, excess, strict=True)
+        ]
     tests = [
-        judge(problem, fits.estimate[:, i], Residuals(fits.unscaled[:, i] * v.variance, v.df), fits.rank)
+        wald_test(problem, fits.estimate[:, i], Residuals(fits.unscaled[:, i] * v.variance, v.df), fits.rank)
         for i, v in enumerate(variances)
     ]
 

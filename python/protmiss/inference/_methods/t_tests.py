@@ -73,7 +73,7 @@ def error_variance(fits: RowFits, strata: list[Residuals], test: int) -> Residua
         return Residuals(unscaled * total, 1 / (noise[0] + noise[1]))
 
 
-def judge(problem: Problem, estimate: Floats, error: Residuals, rank: Floats) -> Estimates:
+def wald_test(problem: Problem, estimate: Floats, error: Residuals, rank: Floats) -> Estimates:
     """The t test of `estimate`, or the F test of a joint design's mean square on `rank` contrasts."""
     usable = ~np.isnan(estimate) & (error.variance > 0)
     variance, df = np.where(usable, error.variance, np.nan), np.where(usable, error.df, np.nan)
@@ -94,7 +94,7 @@ def judge(problem: Problem, estimate: Floats, error: Residuals, rank: Floats) ->
 
 
 def _test(problem: Problem, fits: RowFits, strata: list[Residuals], test: int) -> Estimates:
-    return judge(problem, fits.estimate[:, test], error_variance(fits, strata, test), fits.rank)
+    return wald_test(problem, fits.estimate[:, test], error_variance(fits, strata, test), fits.rank)
 
 
 def _in_blocks(function: Callable[..., Floats], *columns: Floats) -> Floats:

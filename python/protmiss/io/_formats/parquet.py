@@ -20,7 +20,7 @@ from protmiss.io._formats.table import HEAD_ROWS, Dialect, Piece, Table, check_w
 _CELLS_AT_ONCE = 2_000_000
 _COLUMNS_AT_ONCE = 100
 _CELLS_IN_HEAD = 100_000
-_FEWEST_IN_HEAD = 10
+_MIN_IN_HEAD = 10
 
 
 def _text(column: pa.Array) -> pa.Array:
@@ -74,7 +74,7 @@ class ParquetTable(Table):
             self.header = ["" if name.startswith("__index_level_") else name.strip() for name in self._names]
             if repeated := [name for name, count in Counter(names).items() if count > 1]:
                 raise InputError(f"column names are repeated ({listing(repeated)}); give each its own name")
-            rows = min(HEAD_ROWS, max(_FEWEST_IN_HEAD, _CELLS_IN_HEAD // max(len(names), 1)))
+            rows = min(HEAD_ROWS, max(_MIN_IN_HEAD, _CELLS_IN_HEAD // max(len(names), 1)))
             self.head = []
             for batch in self._batches(file, range(len(self._names)), rows):
                 self.head += map(

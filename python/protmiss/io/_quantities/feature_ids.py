@@ -13,7 +13,7 @@ from protmiss.errors import counted, listing, warn
 from protmiss.io._engines import PLAIN
 from protmiss.io._formats.table import Piece
 from protmiss.io._quantities.layout import Layout
-from protmiss.io._quantities.row_filters import Screen
+from protmiss.io._quantities.row_filters import RowFilter
 
 _NO_ID = pa.array(["", "NA", "null", "NaN", "nan", "#N/A"])
 
@@ -57,10 +57,10 @@ def distinct(ids: list[str], *, expected: bool = True) -> pd.Index:
     return pd.Index(ids, name="id", dtype=object)
 
 
-def text_columns(layout: Layout, screen: Screen, *more: int) -> list[int]:
+def text_columns(layout: Layout, row_filter: RowFilter, *more: int) -> list[int]:
     """The id comes first, since an error names a row by the first of these."""
     ids = (j for part in layout.ids for j in part)
-    return list(dict.fromkeys((*ids, *layout.notes.values(), *screen.columns, *more)))
+    return list(dict.fromkeys((*ids, *layout.notes.values(), *row_filter.columns, *more)))
 
 
 def row_notes(layout: Layout, piece: Piece, marks: dict[str, Bools]) -> pa.Table:

@@ -19,9 +19,9 @@ from protmiss.io._engines import PLAIN
 from protmiss.io._formats.table import Table
 from protmiss.io._quantities import feature_ids
 from protmiss.io._quantities.layout import Layout
-from protmiss.io._quantities.row_filters import Screen, nothing_left
+from protmiss.io._quantities.row_filters import RowFilter, nothing_left
 from protmiss.io._quantities.scale import LARGEST_LOG
-from protmiss.io._quantities.to_dataset import Matrix
+from protmiss.io._quantities.to_dataset import Quantities
 from protmiss.io._sample_names import short_names
 from protmiss.io._sheets.roles import check_pairing
 
@@ -51,13 +51,13 @@ class _Numbering:
         return numbers[local], np.unique(local, return_index=True)[1][new]
 
 
-def read_long(table: Table, layout: Layout, screen: Screen, *, with_design: bool) -> Matrix:
+def read_long(table: Table, layout: Layout, row_filter: RowFilter, *, with_design: bool) -> Quantities:
     """Without `with_design`, a sample sheet will replace the conditions that the report holds."""
     assert layout.run is not None
     engine = layout.engine
     about = {name: j for name, names in engine.run_notes.items() if (j := table.find(names)) is not None}
     channels = table.find_all(engine.channel)
-    columns = feature_ids.text_columns(layout, screen, layout.run, *channels, *about.values())
+    columns = feature_ids.text_columns(layout, row_filter, layout.run, *channels, *about.values())
     if table.find(engine.labelled) is not None:
         warn(
             f"the samples are labelled, and {layout.quantity!r} adds up all the labels of a run; "
@@ -83,10 +83,10 @@ def read_long(table: Table, layout: Layout, screen: Screen, *, with_design: bool
         for key in _varying(run_notes, stated, column, strict=engine.name != PLAIN.name):
             run_notes = run_notes.drop_columns([key])
             del about[key]
-        stays, marks = screen(piece)
+        stays, marks = row_filter(piece)
         notes = feature_ids.row_notes(layout, piece, marks)
         if (blank := stays & pc.equal(notes.column(""), "").to_numpy()).any():
-            screen.dropped["no feature id"] += int(blank.sum())
+            row_filter.dropped["no feature id"] += int(blank.sum())
             stays &= ~blank
         notes = notes.filter(pa.array(stays))
         row, first = features(notes.column("").combine_chunks())
@@ -94,14 +94,16 @@ def read_long(table: Table, layout: Layout, screen: Screen, *, with_design: bool
         limits.check("cells", len(features.names) * len(runs.names), "the table")
         cells.append(_fresh(row, column[stays], piece.numbers[stays, 0]))
     if not len(features.names):
-        raise nothing_left(screen.dropped)
+        raise nothing_left(row_filter.dropped)
     frame = feature_ids.feature_frame(layout, feature_notes)
     described = run_notes.to_pandas(use_threads=False).astype(object)
     described["sample"] = short_names(list(described["name"]))
     array = _pivot(cells, frame.index, list(described["sample"]), engine.repeats)
     array, described = _pool_fractions(array, described, engine.floor)
     samples = described[[key for key in ("sample", "name", "alias") if key in described]].to_numpy().tolist()
-    return Matrix(array, frame, samples, _design(described) if with_design else None, rows, screen.dropped)
+    return Quantities(
+        array, frame, samples, _design(described) if with_design else None, rows, row_filter.dropped
+    )
 
 
 def _varying(runs: pa.Table, rows: pa.Table, numbers: Any, *, strict: bool) -> list[str]:

@@ -48,7 +48,7 @@ _DECOY_PREFIX = r"(\w\w\|)?(REV__|rev_|REV_(sp|tr)\||[Rr]everse_|DECOY_|[Dd]ecoy
 _CONTAMINANT_PREFIX = r"([^;]*[|/ ])?(CON__|Cont_|contam[_|]|[Cc]ontaminant_|CONTAMINANT_|cRAP[-_0-9])"
 
 
-class Screen:
+class RowFilter:
     """Drops decoys, contaminants, flagged rows and rows over the q-value limit, and counts them."""
 
     def __init__(self, table: Table, layout: Layout, keep: Collection[str], max_q_value: float) -> None:

@@ -19,7 +19,7 @@ from protmiss.io._sheets.sheet import Sheet
 
 
 @dataclass
-class Matrix:
+class Quantities:
     """A table as it was in the file: not yet logged, nor matched to a sample sheet.
 
     Attributes
@@ -48,7 +48,7 @@ class Matrix:
 
 
 def to_dataset(
-    matrix: Matrix,
+    matrix: Quantities,
     sheet: Sheet | None,
     details: dict[str, Any],
     scale: str | None,

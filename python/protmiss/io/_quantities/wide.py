@@ -14,27 +14,27 @@ from protmiss.errors import counted, warn
 from protmiss.io._formats.table import Table, plain_name
 from protmiss.io._quantities import feature_ids
 from protmiss.io._quantities.layout import Layout
-from protmiss.io._quantities.row_filters import Screen, nothing_left
-from protmiss.io._quantities.to_dataset import Matrix
+from protmiss.io._quantities.row_filters import RowFilter, nothing_left
+from protmiss.io._quantities.to_dataset import Quantities
 
 _TOTALS = ("total", "sum", "grandtotal")
 
 
-def read_wide(table: Table, layout: Layout, screen: Screen) -> Matrix:
+def read_wide(table: Table, layout: Layout, row_filter: RowFilter) -> Quantities:
     width = len(layout.values)
     array = np.empty((0, width))
     parts, rows, blanked = [], 0, 0
-    for piece in table.pieces(feature_ids.text_columns(layout, screen), list(layout.values)):
+    for piece in table.pieces(feature_ids.text_columns(layout, row_filter), list(layout.values)):
         rows += len(piece.numbers)
         limits.check("cells", rows * width, "the table")
-        stays, marks = screen(piece)
+        stays, marks = row_filter(piece)
         parts.append(feature_ids.row_notes(layout, piece, marks).filter(pa.array(stays)))
         start = len(array)
         array.resize((start + len(parts[-1]), width), refcheck=False)  # grows in place where it can
         array[start:] = piece.numbers if stays.all() else piece.numbers[stays]
-        blanked += screen.blank_cells(piece, stays, array[start:])
+        blanked += row_filter.blank_cells(piece, stays, array[start:])
     if not len(array):
-        raise nothing_left(screen.dropped)
+        raise nothing_left(row_filter.dropped)
     if blanked:
         warn(
             f"{counted(blanked, 'value')} that the search engine flagged, or gave a q-value over the limit, "
@@ -42,27 +42,27 @@ def read_wide(table: Table, layout: Layout, screen: Screen) -> Matrix:
         )
     notes = pa.concat_tables(parts)
     if layout.turned:
-        return _turn(array, notes.column("").to_pylist(), layout, screen)
+        return _turn(array, notes.column("").to_pylist(), layout, row_filter)
     if len(array) > 1 and plain_name(notes.column("")[-1].as_py()) in _TOTALS:
-        screen.dropped["row of totals"] += 1
+        row_filter.dropped["row of totals"] += 1
         array, notes = array[:-1], notes.slice(0, len(array) - 1)
     if layout.engine.repeats == "copy":
         firsts, notes = _merge_copies(array, notes)
         if len(firsts) < len(array):
-            screen.dropped["copy of another row"] += len(array) - len(firsts)
+            row_filter.dropped["copy of another row"] += len(array) - len(firsts)
             array = copied(array, rows=firsts)
     features = feature_ids.feature_frame(layout, [notes])
-    return Matrix(array, features, list(layout.values.values()), table.design, rows, screen.dropped)
+    return Quantities(array, features, list(layout.values.values()), table.design, rows, row_filter.dropped)
 
 
-def _turn(array: Floats, samples: list[str], layout: Layout, screen: Screen) -> Matrix:
+def _turn(array: Floats, samples: list[str], layout: Layout, row_filter: RowFilter) -> Quantities:
     ids = [names[0] for names in layout.values.values()]
-    stays, marks = screen.by_name(ids)
+    stays, marks = row_filter.by_name(ids)
     if not stays.any():
-        raise nothing_left(screen.dropped)
+        raise nothing_left(row_filter.dropped)
     features = pd.DataFrame(marks, index=feature_ids.distinct(ids))[stays]
     array = copied(array.T, rows=np.flatnonzero(stays))
-    return Matrix(array, features, [[name] for name in samples], None, len(stays), screen.dropped)
+    return Quantities(array, features, [[name] for name in samples], None, len(stays), row_filter.dropped)
 
 
 def _merge_copies(array: Floats, notes: pa.Table) -> tuple[Ints, pa.Table]:

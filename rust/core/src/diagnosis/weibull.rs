@@ -7,7 +7,7 @@ use crate::error::require;
 use crate::linalg::cholesky;
 use crate::{Control, Matrix, Result};
 
-const MOST_LOG_HAZARD: f64 = 100.0;
+const MAX_LOG_HAZARD: f64 = 100.0;
 const LOG_SHAPE: (f64, f64) = (-0.7, 3.5);
 const STEPS: usize = 100;
 
@@ -19,7 +19,7 @@ pub fn fit_curves(tables: [Matrix; 4], least_hazard: f64, control: &Control) -> 
         tables.iter().all(|t| t.rows() == x.rows() && t.cols() == x.cols()),
         "the curves differ in shape",
     )?;
-    require(least_hazard > 0.0 && least_hazard.ln() < MOST_LOG_HAZARD, "the least hazard is out of range")?;
+    require(least_hazard > 0.0 && least_hazard.ln() < MAX_LOG_HAZARD, "the least hazard is out of range")?;
     let fit = |i: usize| {
         let used = (0..x.cols()).filter(|&g| weight.at(i, g) > 0.0);
         let point = |g| Point {
@@ -30,7 +30,7 @@ pub fn fit_curves(tables: [Matrix; 4], least_hazard: f64, control: &Control) -> 
         };
         let best = fit_curve(&Curve {
             points: used.map(point).collect(),
-            log_hazard: (least_hazard.ln(), MOST_LOG_HAZARD),
+            log_hazard: (least_hazard.ln(), MAX_LOG_HAZARD),
         });
         [best.level, best.log_hazard.exp(), best.log_shape.exp()]
     };

@@ -1,5 +1,5 @@
-//! The law of a row's gaps given its values, under a multivariate normal over the samples: the
-//! E step of EM, draws from that law, and its mean with the row left out of the fit.
+//! The distribution of a row's gaps given its values, under a multivariate normal over the samples: the
+//! E step of EM, draws from that distribution, and its mean with the row left out of the fit.
 //!
 //! With the precision matrix P, the gaps m have covariance inv(P_mm) and lie -inv(P_mm) P_mo r
 //! from their mean, r being the observed residuals. So a row costs the cube of its gaps only.
@@ -30,7 +30,7 @@ pub enum Wanted<'a> {
     Moments,
     /// One draw, from the stream of this seed.
     Draw(u64),
-    /// Means, after taking each row of this completed table out of the fit. The law must hold the
+    /// Means, after taking each row of this completed table out of the fit. The distribution must hold the
     /// table's mean and the inverse of its scatter matrix.
     LeftOut(Matrix<'a>),
 }
@@ -44,19 +44,22 @@ pub struct Conditional {
     pub covariance: Vec<f64>,
 }
 
-pub fn conditional(values: Matrix, law: Normal, wanted: Wanted, control: &Control) -> Result<Conditional> {
-    conditional_on(Arch::new(), values, law, wanted, control)
+pub fn conditional(values: Matrix, normal: Normal, wanted: Wanted, control: &Control) -> Result<Conditional> {
+    conditional_on(Arch::new(), values, normal, wanted, control)
 }
 
 fn conditional_on(
     arch: Arch,
     values: Matrix,
-    law: Normal,
+    normal: Normal,
     wanted: Wanted,
     control: &Control,
 ) -> Result<Conditional> {
     let cols = values.cols();
-    require(law.mean.len() == cols && law.precision.data().len() == cols * cols, "the law does not fit")?;
+    require(
+        normal.mean.len() == cols && normal.precision.data().len() == cols * cols,
+        "the normal does not fit",
+    )?;
     if let Wanted::LeftOut(table) = wanted {
         require(table.rows() == values.rows() && table.cols() == cols, "the completed table does not fit")?;
     }
@@ -67,14 +70,14 @@ fn conditional_on(
         total.covariance.resize(part.covariance.len(), 0.0);
         total.covariance.iter_mut().zip(part.covariance).for_each(|(sum, x)| *sum += x);
     };
-    let work = |rows| arch.dispatch(Rows { values, law, wanted, rows, control });
+    let work = |rows| arch.dispatch(Rows { values, normal, wanted, rows, control });
     control.fold_blocks(values.rows(), 128, work, merge)?;
     Ok(total)
 }
 
 struct Rows<'a> {
     values: Matrix<'a>,
-    law: Normal<'a>,
+    normal: Normal<'a>,
     wanted: Wanted<'a>,
     rows: Range<usize>,
     control: &'a Control,
@@ -85,13 +88,13 @@ impl WithSimd for Rows<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-        let (cols, precision) = (self.values.cols(), self.law.precision);
+        let (cols, precision) = (self.values.cols(), self.normal.precision);
         let mut out = Conditional::default();
         if matches!(self.wanted, Wanted::Moments) {
             out.covariance = vec![0.0; cols * cols];
         }
         let (mut gaps, mut block, mut shift) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut mean, mut residual) = (self.law.mean.to_vec(), vec![0.0; cols]);
+        let (mut mean, mut residual) = (self.normal.mean.to_vec(), vec![0.0; cols]);
         let (mut own, mut lever) = (vec![0.0; cols], vec![0.0; cols]);
         for i in self.rows {
             self.control.check()?;
@@ -107,8 +110,8 @@ impl WithSimd for Rows<'_> {
             if let Wanted::LeftOut(table) = self.wanted {
                 let others = (table.rows() - 1) as f64;
                 for j in 0..cols {
-                    own[j] = table.at(i, j) - self.law.mean[j];
-                    mean[j] = self.law.mean[j] - own[j] / others;
+                    own[j] = table.at(i, j) - self.normal.mean[j];
+                    mean[j] = self.normal.mean[j] - own[j] / others;
                 }
                 for j in 0..cols {
                     lever[j] = dot(precision.row(j), &own);
@@ -187,12 +190,12 @@ mod tests {
         let (values, complete) = (table(rows, cols, 0.4, 5), table(rows, cols, 0.0, 6));
         let entry = |n: usize| 1e-3 * 0.6f64.powi((n / cols).abs_diff(n % cols) as i32);
         let precision: Vec<f64> = (0..cols * cols).map(entry).collect();
-        let law = Normal { mean: &[20.0; 19], precision: Matrix::new(&precision, cols, cols).unwrap() };
+        let normal = Normal { mean: &[20.0; 19], precision: Matrix::new(&precision, cols, cols).unwrap() };
         let values = Matrix::new(&values, rows, cols).unwrap();
         let left_out = Wanted::LeftOut(Matrix::new(&complete, rows, cols).unwrap());
         for wanted in [Wanted::Moments, Wanted::Draw(1), left_out] {
             let [a, b] = [Arch::Scalar, Arch::new()].map(|arch| {
-                let found = conditional_on(arch, values, law, wanted, &Control::default()).unwrap();
+                let found = conditional_on(arch, values, normal, wanted, &Control::default()).unwrap();
                 [found.values, found.variances, found.covariance].concat()
             });
             assert!(a.len() > 2000 && a.len() == b.len());

@@ -11,11 +11,11 @@ use super::tiles::{Cells, Lanes, Tiles, absent_samples, read_ahead};
 const QUERIES: usize = 4;
 const VECTORS: usize = 2;
 /// With fewer samples, measuring the candidates again costs what the product saves.
-const LEAST_SAMPLES: usize = 32;
+const MIN_SAMPLES: usize = 32;
 
 /// Whether the product is the quicker way. It works through a query's gaps too, and then undoes them.
 pub fn pays(queries: &[Vec<(u32, f32)>], cols: usize) -> bool {
-    cols >= LEAST_SAMPLES && 4 * queries.iter().map(Vec::len).sum::<usize>() > 3 * queries.len() * cols
+    cols >= MIN_SAMPLES && 4 * queries.iter().map(Vec::len).sum::<usize>() > 3 * queries.len() * cols
 }
 
 /// How far above `distance` rounding may put a donor that is truly no further from the query.

@@ -17,7 +17,7 @@ use crate::{Control, Matrix};
 /// Null values within this of a statistic count as reaching it.
 const TIE: f64 = 1e-8;
 const TYPICAL_S: f64 = 0.7;
-/// The labellings that make it worth sharing one null law between threads.
+/// The labellings that make it worth sharing one null distribution between threads.
 const WORTH_SPLITTING: usize = 1 << 18;
 
 /// The fields of each row of the result: p1, p2, S and the p-value.
@@ -28,7 +28,7 @@ pub struct Settings {
     pub permutations: usize,
     /// Relabellings of the whole table whose p-values are wanted too.
     pub resamples: usize,
-    /// Whether rows with as many gaps share a null law.
+    /// Whether rows with as many gaps share a null distribution.
     pub pooled: bool,
     /// If not, p2 is 1.
     pub intensities: bool,
@@ -40,7 +40,7 @@ pub struct Tests {
     pub rows: Vec<f64>,
     /// The p-values under the resamples, in no useful order.
     pub resampled: Vec<f64>,
-    /// The rows whose p1 is from the chi-square law.
+    /// The rows whose p1 is from the chi-square distribution.
     pub approximated: usize,
 }
 
@@ -55,7 +55,7 @@ struct Run<'a> {
 }
 
 impl Run<'_> {
-    /// The labellings that row number `i` of `n` adds to their common null law.
+    /// The labellings that row number `i` of `n` adds to their common null distribution.
     fn share(&self, i: usize, n: usize) -> Range<usize> {
         let all = self.null.count;
         if self.enumerated {
@@ -65,7 +65,7 @@ impl Run<'_> {
         start..((i + 1) * all / n).max(start + 1)
     }
 
-    /// Tests rows that share a null law: their fields, and their p-values under the resamples.
+    /// Tests rows that share a null distribution: their fields, and their p-values under the resamples.
     fn test(&self, stratum: &Stratum, rows: &[usize]) -> Result<(Vec<[f64; FIELDS]>, Vec<f64>)> {
         let each = 1 + self.resamples.count;
         let mut judged = vec![0.0; rows.len() * each];
@@ -113,7 +113,7 @@ impl Run<'_> {
         let count = |part: usize| {
             let (mut row, mut counts) = (stratum.workspace(), vec![0u64; ladder.places()]);
             for i in part * n / parts..(part + 1) * n / parts {
-                // Free labellings treat all samples alike, so the null law does not mind where the gaps are.
+                // Free labellings treat all samples alike, so the null distribution does not mind where the gaps are.
                 stratum.pack(self.values.row(rows[i]), &mut row, self.free);
                 self.null.runs(self.share(i, n), |run| {
                     ladder.tally(stratum.statistics(&mut row, run), &mut counts);

@@ -3,7 +3,7 @@
 //! With the margins fixed, a table's probability is proportional to the product over classes of
 //! C(size, present), and its p-value is a function of that weight. All weights are listed once, class
 //! by class, merging those that are equal. Where the list would be too long, counts are large, and
-//! the chi-square law of twice the log weight's distance from its peak stands in.
+//! the chi-square distribution of twice the log weight's distance from its peak stands in.
 
 use statrs::function::factorial::ln_binomial;
 use statrs::function::gamma::gamma_ur;
@@ -20,7 +20,7 @@ pub(super) struct Weights(Vec<Vec<f64>>);
 type List = Vec<(f64, f64)>;
 
 /// The p-values of all tables with a given number present.
-pub(super) enum Law {
+pub(super) enum NullDistribution {
     /// The log p-value by the number present in the first of two classes.
     Two(Vec<f64>),
     /// (log weight, log p-value), in rising order.
@@ -84,7 +84,7 @@ impl Weights {
     }
 }
 
-impl Law {
+impl NullDistribution {
     pub fn new(weights: &Weights, present: usize) -> Self {
         let samples = weights.samples();
         let Some(mut list) = weights.list(present.min(samples - present)) else {
@@ -125,8 +125,9 @@ mod tests {
     #[test]
     fn the_chi_square_law_is_near_the_exact_one_for_large_counts() {
         let weights = Weights::new(&[60, 70, 80, 90]);
-        let (exact, rough) = (Law::new(&weights, 150), Law::ChiSquare { peak: weights.peak(150) });
-        assert!(matches!(exact, Law::Listed(_)));
+        let (exact, rough) =
+            (NullDistribution::new(&weights, 150), NullDistribution::ChiSquare { peak: weights.peak(150) });
+        assert!(matches!(exact, NullDistribution::Listed(_)));
         // Log p-values from summing over every table, and from SciPy's incomplete gamma function.
         for (table, enumerated, chi_square) in [
             ([25, 35, 45, 45], -0.906_659_249, -0.892_052_280),

@@ -6,7 +6,7 @@
 
 use std::slice::ChunksExact;
 
-use super::fisher::{Law, Weights};
+use super::fisher::{NullDistribution, Weights};
 use super::labellings::Scheme;
 use super::t_tail::Tail;
 use crate::simd::dispatch::vectorised;
@@ -18,7 +18,7 @@ type Subsets = [i64; 256];
 pub(super) struct Stratum<'a> {
     scheme: &'a Scheme,
     weights: &'a Weights,
-    law: Law,
+    distribution: NullDistribution,
     tail: Option<Tail>,
     /// For two classes, by the first one's count: ln p1, and what turns the difference of sums into r.
     by_count: Vec<(f64, f64)>,
@@ -50,17 +50,19 @@ impl<'a> Stratum<'a> {
             (a @ 2.., b @ 2..) => (1.0 / a as f64 + 1.0 / b as f64).sqrt() / (2.0 * unit),
             _ => 0.0,
         };
-        let law = Law::new(weights, observed);
-        let by_count = match &law {
-            Law::Two(log_p1) => log_p1.iter().enumerate().map(|(n, &log_p1)| (log_p1, to_r(n))).collect(),
+        let distribution = NullDistribution::new(weights, observed);
+        let by_count = match &distribution {
+            NullDistribution::Two(log_p1) => {
+                log_p1.iter().enumerate().map(|(n, &log_p1)| (log_p1, to_r(n))).collect()
+            }
             _ => Vec::new(),
         };
         let tail = if intensities { Tail::new(observed, scheme.sizes.len()) } else { None };
-        Self { scheme, weights, law, tail, by_count, count_bits, unit }
+        Self { scheme, weights, distribution, tail, by_count, count_bits, unit }
     }
 
     pub fn is_approximate(&self) -> bool {
-        matches!(self.law, Law::ChiSquare { .. })
+        matches!(self.distribution, NullDistribution::ChiSquare { .. })
     }
 
     pub fn workspace(&self) -> Packed {
@@ -122,7 +124,7 @@ impl<'a> Stratum<'a> {
             between += (sum as f64).powi(2) / n as f64;
         }
         let r = if counts.iter().all(|&n| n >= 2) { between.sqrt() / self.unit } else { 0.0 };
-        (self.law.log_p(self.weights, counts), r)
+        (self.distribution.log_p(self.weights, counts), r)
     }
 
     /// ln p1 and ln p2 under the one labelling that [`Self::statistics`] was last given.

@@ -10,7 +10,7 @@ use super::fisher::LOG_FLOOR;
 
 const PIECES: usize = 256;
 /// Classes that are each constant get the p-value of this residual share, not 0.
-const LEAST_RESIDUAL: f64 = 1e-12;
+const MIN_RESIDUAL: f64 = 1e-12;
 
 pub(super) struct Tail {
     /// Half the degrees of freedom within classes, and between them.
@@ -51,7 +51,7 @@ impl Tail {
 
     #[cold]
     pub fn exact(&self, r: f64) -> f64 {
-        let residual = (1.0 - r * r).clamp(LEAST_RESIDUAL, 1.0);
+        let residual = (1.0 - r * r).clamp(MIN_RESIDUAL, 1.0);
         beta_reg(self.within, self.between, residual).ln().max(LOG_FLOOR)
     }
 

@@ -75,8 +75,8 @@ impl<'a> Loss<'a> {
     pub fn offset_guess(&self, height: f64, seen: f64, gaps: f64) -> f64 {
         let probit = ((seen + 0.5) / (gaps + 0.5)).ln() / 1.7;
         let at_limit = height - self.width * probit;
-        let doubt = 1.5 * self.width.powi(2) / (seen.min(gaps) + 0.5);
-        let guess = at_limit * self.offset_sd.powi(2) / (self.offset_sd.powi(2) + doubt);
+        let error = 1.5 * self.width.powi(2) / (seen.min(gaps) + 0.5);
+        let guess = at_limit * self.offset_sd.powi(2) / (self.offset_sd.powi(2) + error);
         if gaps > 0.0 { guess } else { guess.min(0.0) }
     }
 }
@@ -85,7 +85,7 @@ impl<'a> Loss<'a> {
 /// `spread`, both in its own standard deviations. Such cells are the likeliest to be lost, so the
 /// observed values alone understate how low a gap may lie.
 #[derive(Clone, Copy)]
-pub struct Dips {
+pub struct LowOutliers {
     pub chance: f64,
     pub depth: f64,
     pub spread: f64,
@@ -95,26 +95,26 @@ pub struct Dips {
 pub struct Gap<S> {
     pub term: Term<S>,
     pub chance: Lanes<S>,
-    pub dip: [Lanes<S>; 2],
+    pub outlier: [Lanes<S>; 2],
 }
 
-impl Dips {
+impl LowOutliers {
     /// A gap whose margin has this `variance`, in a cell of this `sd`.
     #[inline(always)]
     pub fn gap<S: Simd>(&self, loss: &Loss, rho: Lanes<S>, [margin, variance, sd]: [Lanes<S>; 3]) -> Gap<S> {
         let [mut chance, mut first, mut second] = weighed(loss, rho, margin, variance, 1.0 - self.chance);
-        let mut dip = [margin.all(0.0); 2];
+        let mut outlier = [margin.all(0.0); 2];
         if self.chance > 0.0 {
             let (fall, extra) = (-self.depth * sd, self.spread.powi(2) * sd * sd);
             let [own, slope, bend] = weighed(loss, rho, margin + fall, variance + extra, self.chance);
             (chance, first, second) = (chance + own, first + slope, second + bend);
-            dip[0] = fall * own + extra * slope;
-            dip[1] = (fall * fall + extra) * own + extra * (2.0 * fall * slope + extra * bend);
+            outlier[0] = fall * own + extra * slope;
+            outlier[1] = (fall * fall + extra) * own + extra * (2.0 * fall * slope + extra * bend);
         }
         let inverse = 1.0 / chance;
-        let (slope, mean) = (first * inverse, dip[0] * inverse);
+        let (slope, mean) = (first * inverse, outlier[0] * inverse);
         let term = Term { slope, bend: slope * slope - second * inverse };
-        Gap { term, chance, dip: [mean, (dip[1] * inverse - mean * mean).at_least(0.0)] }
+        Gap { term, chance, outlier: [mean, (outlier[1] * inverse - mean * mean).at_least(0.0)] }
     }
 }
 

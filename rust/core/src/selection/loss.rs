@@ -18,7 +18,7 @@ use crate::{Control, Matrix};
 const MEAN_ERROR: [(f64, f64); 3] = [(-1.0, 1.0 / 6.0), (0.0, 4.0 / 6.0), (1.0, 1.0 / 6.0)];
 /// Nodes are added until the next one's log integrand would be this far under its top.
 const DEPTH: f64 = 9.0;
-const MOST_NODES: usize = 200;
+const MAX_NODES: usize = 200;
 
 pub struct Table<'a> {
     pub values: Matrix<'a>,
@@ -27,10 +27,10 @@ pub struct Table<'a> {
     /// The samples of each condition.
     pub conditions: &'a [Vec<usize>],
     /// How far an absent condition may lie from the rest of its row, with the chance of each.
-    pub jumps: &'a [(f64, f64)],
+    pub absence_shifts: &'a [(f64, f64)],
 }
 
-pub struct Evidence {
+pub struct LogLikelihood {
     pub log_likelihood: f64,
     /// By each limit, each random loss, the log width, the log offset sd, and each jump's log chance.
     pub gradient: Vec<f64>,
@@ -82,7 +82,7 @@ impl<'a, S: Simd> Row<'a, S> {
             let count = (samples.len() - gaps.len()) as f64;
             let (nodes, spacing, own) = match variance / count {
                 _ if gaps.is_empty() => continue,
-                _ if count == 0.0 => (table.jumps, 1.0, 0.0),
+                _ if count == 0.0 => (table.absence_shifts, 1.0, 0.0),
                 error if gaps.len() == 1 => (&[(0.0, 1.0)][..], 0.0, error),
                 error => (&MEAN_ERROR[..], (3.0 * error).sqrt(), 0.0),
             };
@@ -173,7 +173,7 @@ impl<'a, S: Simd> Row<'a, S> {
         self.scores.clear();
         let mut top = f64::NEG_INFINITY;
         for direction in [-step, step] {
-            for first in (0..MOST_NODES).step_by(4) {
+            for first in (0..MAX_NODES).step_by(4) {
                 let u = centre + direction * Lanes::new(simd, quad(|l| (first + l) as f64 + 0.5));
                 let logs = self.visit(loss, simd, u, score.len());
                 top = logs.into_iter().fold(top, f64::max);
@@ -209,9 +209,9 @@ fn to_shares<S: Simd>(products: &mut [Lanes<S>]) -> Lanes<S> {
     total
 }
 
-impl Evidence {
+impl LogLikelihood {
     fn none(table: &Table) -> Self {
-        let (p, size) = (table.values.cols(), 2 * table.values.cols() + 2 + table.jumps.len());
+        let (p, size) = (table.values.cols(), 2 * table.values.cols() + 2 + table.absence_shifts.len());
         Self { log_likelihood: 0.0, gradient: vec![0.0; size], information: vec![0.0; size + p] }
     }
 }
@@ -223,11 +223,11 @@ struct Block<'a> {
 }
 
 impl WithSimd for Block<'_> {
-    type Output = Result<Evidence>;
+    type Output = Result<LogLikelihood>;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Result<Evidence> {
-        let (loss, mut part) = (self.loss, Evidence::none(self.table));
+    fn with_simd<S: Simd>(self, simd: S) -> Result<LogLikelihood> {
+        let (loss, mut part) = (self.loss, LogLikelihood::none(self.table));
         let (p, size) = (loss.limit.len(), part.gradient.len());
         let kept: Vec<_> = loss.random.iter().map(|rho| ((-rho).ln_1p(), (1.0 - rho).recip())).collect();
         let mut score = vec![0.0; size];
@@ -257,13 +257,13 @@ impl WithSimd for Block<'_> {
     }
 }
 
-pub fn evidence(table: &Table, loss: &Loss, control: &Control) -> Result<Evidence> {
+pub fn log_likelihood(table: &Table, loss: &Loss, control: &Control) -> Result<LogLikelihood> {
     let (n, p) = (table.values.rows(), table.values.cols());
     loss.require_samples(p)?;
     let listed = table.conditions.iter().flatten();
     require(listed.clone().count() == p && listed.max() < Some(&p), "conditions must cover the samples")?;
-    require(table.variance.len() == n && !table.jumps.is_empty(), "each row needs a variance")?;
-    let (arch, mut total) = (Arch::new(), Evidence::none(table));
+    require(table.variance.len() == n && !table.absence_shifts.is_empty(), "each row needs a variance")?;
+    let (arch, mut total) = (Arch::new(), LogLikelihood::none(table));
     let work = |rows| arch.dispatch(Block { table, loss, rows });
     control.fold_blocks(n, (2048 / p).max(8), work, |part| {
         total.log_likelihood += part.log_likelihood;

@@ -1,7 +1,7 @@
 """``igcda``: imputation under a Gaussian complete data assumption (Giai Gianetto et al. 2020).
 
-A sample's complete values are taken to be normal. What that law has and the observed values lack
-is the law of the gaps.
+A sample's complete values are taken to be normal. What that distribution has and the observed values lack
+is the distribution of the gaps.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ _LOWEST_Z = -5.0
 
 
 @dataclass(frozen=True)
-class _SampleLaw:
+class _SampleDistribution:
     """The distribution function of one sample's gaps, and where they stand, lowest row first."""
 
     grid: Floats
@@ -40,7 +40,7 @@ class _SampleLaw:
 
 @dataclass(frozen=True)
 class _Draws:
-    laws: list[_SampleLaw]
+    distributions: list[_SampleDistribution]
     size: int
     seed: int
 
@@ -49,12 +49,12 @@ class _Draws:
 
     def sample(self, *path: int | str) -> Floats:
         rng, drawn = runtime.generator(self.seed, *path), np.empty(self.size)
-        for law in self.laws:
-            drawn[law.places] = law.quantiles(np.sort(rng.random(len(law.places))))
+        for distribution in self.distributions:
+            drawn[distribution.places] = distribution.quantiles(np.sort(rng.random(len(distribution.places))))
         return drawn
 
 
-def _gap_law(observed: Floats, line: QQLine, missing: float) -> tuple[Floats, Floats]:
+def _gap_distribution(observed: Floats, line: QQLine, missing: float) -> tuple[Floats, Floats]:
     low = line.mean + _LOWEST_Z * line.sd
     grid = low + _GRID * (observed[-1] - low)
     seen = np.searchsorted(observed, grid, side="right") / len(observed)
@@ -65,33 +65,35 @@ def _gap_law(observed: Floats, line: QQLine, missing: float) -> tuple[Floats, Fl
 
 
 def igcda(block: Block, *, quantile: float = 0.5) -> Fill:
-    """Draw from each sample's law of gaps, and hand the draws out in the order of the row minima.
+    """Draw from each sample's distribution of gaps, and hand the draws out in the order of the row minima.
 
-    The normal law is fitted to the values above this `quantile` of a first guess at the gaps.
+    The normal distribution is fitted to the values above this `quantile` of a first guess at the gaps.
     """
     quantile = options.number("quantile", quantile, 0, 1)
     values, additive = block.values, Additive.of(block.values)
     rows, columns = np.nonzero(block.gaps)
     guesses, minima = additive.predict(values), np.fmin.reduce(values, axis=1)[rows]
     by_sample = np.split(np.argsort(columns, kind="stable"), np.cumsum(block.gaps.sum(axis=0))[:-1])
-    laws, sd, flat = [], np.empty(len(rows)), []
+    distributions, sd, flat = [], np.empty(len(rows)), []
     for j, places in enumerate(by_sample):
-        runtime.report("Fitting each sample's law", j / len(by_sample))
+        runtime.report("Fitting each sample's distribution", j / len(by_sample))
         if not len(places):
             continue
         observed, missing = observed_sorted(values[:, j]), len(places) / len(values)
         line = QQLine.fit(observed, missing, sorted_quantile(np.sort(guesses[places]), quantile))
         if line.sd > 0:
-            grid, cdf = _gap_law(observed, line, missing)
+            grid, cdf = _gap_distribution(observed, line, missing)
         else:
             flat.append(block.data.samples[j])
             grid, cdf = observed[0] - np.array([np.nanstd(values), 0]), np.array([0.0, 1.0])
-        laws.append(_SampleLaw(grid, cdf, places[np.argsort(minima[places], kind="stable")]))
-        sd[places] = laws[-1].sd() if line.sd > 0 else (grid[1] - grid[0]) / np.sqrt(12)
+        distributions.append(
+            _SampleDistribution(grid, cdf, places[np.argsort(minima[places], kind="stable")])
+        )
+        sd[places] = distributions[-1].sd() if line.sd > 0 else (grid[1] - grid[0]) / np.sqrt(12)
     if flat:
         warn(
-            f"sample {listing(flat)} has too few distinct values to fit a normal law, so its gaps were drawn "
-            "just under its lowest value; leave it out of the design"
+            f"sample {listing(flat)} has too few distinct values to fit a normal distribution, so its gaps "
+            "were drawn just under its lowest value; leave it out of the design"
         )
-    draws = _Draws(laws, len(rows), block.seed)
+    draws = _Draws(distributions, len(rows), block.seed)
     return Fill(draws.sample("value"), sd, draws)

@@ -1,6 +1,6 @@
-"""Imputers that draw each gap from a normal law at the low end of its sample.
+"""Imputers that draw each gap from a normal distribution at the low end of its sample.
 
-As published, the filled value is itself a draw, not the law's mean.
+As published, the filled value is itself a draw, not the distribution's mean.
 """
 
 from __future__ import annotations
@@ -22,8 +22,8 @@ _WIDEST = 1000.0
 
 
 @dataclass(frozen=True)
-class _LowLaw:
-    """One normal law for each sample, optionally cut off `ceiling` standard deviations from its mean."""
+class _LowNormal:
+    """A normal distribution for each sample, optionally cut off `ceiling` sd from its mean."""
 
     columns: Ints
     """The sample of each gap."""
@@ -72,12 +72,12 @@ def _with_fallback(block: Block, method: str, spread: Floats) -> Floats:
 
 
 def perseus(block: Block, *, shift: float = 1.8, width: float = 0.3, over: str = "sample") -> Fill:
-    """Draw from a narrowed normal law, shifted down from the observed one (Tyanova 2016).
+    """Draw from a narrowed normal distribution, shifted down from the observed one (Tyanova 2016).
 
     Parameters
     ----------
     shift
-        How far under the observed mean the law is centred, in observed standard deviations.
+        How far under the observed mean the distribution is centred, in observed standard deviations.
     width
         Its standard deviation, in observed standard deviations.
     over
@@ -92,16 +92,16 @@ def perseus(block: Block, *, shift: float = 1.8, width: float = 0.3, over: str =
         moments = RowMoments.of(block.values.T)
         centre, variance = moments.means, moments.squares / np.maximum(moments.counts - 1, 1)
         sd = _with_fallback(block, "perseus", np.sqrt(variance))
-    return _LowLaw(_columns(block), block.seed, centre - shift * sd, width * sd).fill()
+    return _LowNormal(_columns(block), block.seed, centre - shift * sd, width * sd).fill()
 
 
 def min_prob(block: Block, *, quantile: float = 0.01, width: float = 1.0) -> Fill:
-    """Draw from a normal law centred on a low quantile of the sample (Lazar 2016).
+    """Draw from a normal distribution centred on a low quantile of the sample (Lazar 2016).
 
     Parameters
     ----------
     quantile
-        The quantile of the sample's observed values on which the law is centred.
+        The quantile of the sample's observed values on which the distribution is centred.
     width
         Its standard deviation, as a multiple of the median standard deviation of the rows that
         are more than half observed.
@@ -117,11 +117,11 @@ def min_prob(block: Block, *, quantile: float = 0.01, width: float = 1.0) -> Fil
         warn(f"min_prob: no row is more than half observed, so the spread is that of the {source}")
     sd = np.median(np.sqrt(moments.squares[rows] / (counts[rows] - 1))) if rows.any() else _table_sd(block)
     centre = column_quantiles(block.values, quantile)
-    return _LowLaw(_columns(block), block.seed, centre, np.full(samples, width * sd)).fill()
+    return _LowNormal(_columns(block), block.seed, centre, np.full(samples, width * sd)).fill()
 
 
 def qrilc(block: Block, *, width: float = 1.0) -> Fill:
-    """Draw from the censored tail of a normal law fitted to the sample's quantiles (Lazar 2015).
+    """Draw from the censored tail of a normal distribution fitted to the sample's quantiles (Lazar 2015).
 
     The gaps are taken to be the sample's lowest values, so the observed quantiles are regressed on
     the normal quantiles above the missing share.
@@ -143,4 +143,4 @@ def qrilc(block: Block, *, width: float = 1.0) -> Fill:
     sd = _with_fallback(block, "qrilc", slope)
     ceiling = ndtri(np.where(missing > 0, missing, 0.5))
     limit = observed.mean(axis=1) + sd * (ceiling - normal.mean(axis=1))
-    return _LowLaw(_columns(block), block.seed, limit - width * sd * ceiling, width * sd, ceiling).fill()
+    return _LowNormal(_columns(block), block.seed, limit - width * sd * ceiling, width * sd, ceiling).fill()

@@ -14,10 +14,10 @@ QUANTILE = 0.025
 WIDTH = 3.0
 
 
-def low_law(
+def low_distribution(
     values: Floats, columns: Ints, seed: int, quantile: float = QUANTILE, width: float = WIDTH
 ) -> Uniform:
-    """The law of gaps that stand in `columns`."""
+    """The distribution of gaps that stand in `columns`."""
     return Uniform(column_quantiles(values, quantile)[columns], width * typical_sd(values), seed)
 
 
@@ -25,4 +25,4 @@ def pa(block: Block, *, quantile: float = QUANTILE, width: float = WIDTH) -> Fil
     """Draw between the sample's `quantile` and `width` median row standard deviations below it."""
     quantile = options.number("quantile", quantile, 0, 1)
     width = options.number("width", width, 0, 1000, strict=True)
-    return low_law(block.values, np.nonzero(block.gaps)[1], block.seed, quantile, width).fill()
+    return low_distribution(block.values, np.nonzero(block.gaps)[1], block.seed, quantile, width).fill()

@@ -38,8 +38,8 @@ class Moments:
 class Latent:
     """Loadings (samples x (rank + 1)), the noise variance, and perhaps each sample's loadings' covariance."""
 
-    def __init__(self, loadings: Floats, noise: float, doubt: Floats | None = None) -> None:
-        self.loadings, self.doubt = loadings, doubt
+    def __init__(self, loadings: Floats, noise: float, loading_covariance: Floats | None = None) -> None:
+        self.loadings, self.loading_covariance = loadings, loading_covariance
         self.rank = loadings.shape[1] - 1
         # The floor keeps a row with fewer values than components solvable on noise-free data.
         self.noise = max(noise, 1e-11 * float(np.sum(loadings[:, :-1] ** 2)), 1e-24)
@@ -47,7 +47,7 @@ class Latent:
     @cached_property
     def _squares(self) -> Floats:
         squares = self.loadings[:, :, None] * self.loadings[:, None, :]
-        return squares if self.doubt is None else squares + self.doubt
+        return squares if self.loading_covariance is None else squares + self.loading_covariance
 
     def _blocks(self, values: Floats) -> list[slice]:
         return runtime.row_blocks(len(values), max(values.shape[1], (self.rank + 1) ** 2))
@@ -109,25 +109,30 @@ class Latent:
             fitted = self.rank * len(scores) - np.einsum("ikk->", covariance)
             return np.array([np.nansum(residuals**2), np.count_nonzero(residuals == residuals) - fitted])
 
-        squares, freedom = sum_blocks(of, self._blocks(values))
+        squares, df = sum_blocks(of, self._blocks(values))
         parameters = (values.shape[1] - self.rank) * self.rank + values.shape[1]
-        return float(squares / max(freedom - parameters, freedom / 2, 1.0))
+        return float(squares / max(df - parameters, df / 2, 1.0))
 
-    def variance(self, values: Floats, doubt: Floats) -> Floats:
-        """The predictive variance of each gap, if the loadings have the covariances `doubt`."""
+    def variance(self, values: Floats, loading_covariance: Floats) -> Floats:
+        """The predictive variance of each gap, if the loadings have the covariances `loading_covariance`."""
         samples = values.shape[1]
-        squares = (self.loadings[:, :, None] * self.loadings[:, None, :] + doubt).reshape(samples, -1)
+        squares = (self.loadings[:, :, None] * self.loadings[:, None, :] + loading_covariance).reshape(
+            samples, -1
+        )
 
         def of(part: slice) -> Floats:
             scores, covariance = self._posterior(values[part])
             products = (scores[:, :, None] * scores[:, None, :]).reshape(len(scores), -1)
-            cells = covariance.reshape(len(scores), -1) @ squares.T + products @ doubt.reshape(samples, -1).T
+            cells = (
+                covariance.reshape(len(scores), -1) @ squares.T
+                + products @ loading_covariance.reshape(samples, -1).T
+            )
             return self.noise + np.maximum(cells[np.isnan(values[part])], 0)
 
         return np.concatenate(runtime.map_items(of, self._blocks(values), _STAGE))
 
     def sample(self, values: Floats, seed: int) -> Floats:
-        """A draw of the gaps from their conditional law."""
+        """A draw of the gaps from their conditional distribution."""
 
         def of(part: slice) -> Floats:
             rng = runtime.generator(seed, part.start)
@@ -153,10 +158,10 @@ class _Draws:
 
     def __call__(self, number: int) -> Floats:
         rng = runtime.generator(self.seed, "parameters", number)
-        freedom = max(int(np.count_nonzero(self.values == self.values)) - len(self.values), 4)
+        df = max(int(np.count_nonzero(self.values == self.values)) - len(self.values), 4)
         with runtime.scope():
             shifts = (self.roots @ rng.standard_normal((*self.loadings.shape, 1)))[:, :, 0]
-            model = Latent(self.loadings + shifts, self.noise * freedom / rng.chisquare(freedom))
+            model = Latent(self.loadings + shifts, self.noise * df / rng.chisquare(df))
             seed = runtime.subseed(self.seed, "draw", number)
             return self.scale.undo(model.sample(self.scale.apply(self.values), seed))
 
@@ -164,12 +169,16 @@ class _Draws:
 def latent_fill(block: Block, scale: Scale, values: Floats, model: Latent) -> Fill:
     """Values, standard deviations and draws from a `model` fitted to the scaled `values`."""
     moments = model.moments(values)
-    doubt = model.doubt
-    if doubt is None:
+    loading_covariance = model.loading_covariance
+    if loading_covariance is None:
         # A priori a sample's loadings are as large as the others', which bounds the doubt on a sparse one.
         prior = model.noise / (np.mean(model.loadings**2, axis=0) + model.noise)
-        doubt = model.noise * np.linalg.inv(moments.by_sample + np.diag(prior))
-    variances, axes = np.linalg.eigh(doubt)
+        loading_covariance = model.noise * np.linalg.inv(moments.by_sample + np.diag(prior))
+    variances, axes = np.linalg.eigh(loading_covariance)
     roots = axes * np.sqrt(np.maximum(variances, 0))[:, None, :]
     draws = _Draws(block.values, scale, model.loadings, roots, model.noise, block.seed)
-    return Fill(scale.undo(moments.predictions), scale.unit * np.sqrt(model.variance(values, doubt)), draws)
+    return Fill(
+        scale.undo(moments.predictions),
+        scale.unit * np.sqrt(model.variance(values, loading_covariance)),
+        draws,
+    )

@@ -126,20 +126,22 @@ def _expectation_maximisation(block: Block, rank: int, stop: Stopping, bayesian:
         relevance = np.full(rank + 1, 1e-9)
         if bayesian:
             sizes = np.sum(model.loadings**2, axis=0)
-            sizes += 0 if model.doubt is None else np.einsum("jkk->k", model.doubt)
+            sizes += 0 if model.loading_covariance is None else np.einsum("jkk->k", model.loading_covariance)
             relevance[:-1] += samples * model.noise / (sizes[:-1] + 1e-10 * model.noise)
         inverse = np.linalg.inv(moments.by_sample + np.diag(relevance))
         loadings = (inverse @ moments.with_values[:, :, None])[:, :, 0]
         noise = max(squares - float(np.vdot(loadings, moments.with_values)), 0.0) / observed
-        doubt = noise * inverse if bayesian else None
+        loading_covariance = noise * inverse if bayesian else None
 
         turn = np.eye(rank + 1)
         turn[:-1, -1] = centre = moments.scores[:-1, -1] / rows
         variances, axes = np.linalg.eigh(moments.scores[:-1, :-1] / rows - np.outer(centre, centre))
         whiten = axes * np.sqrt(np.maximum(variances, 1e-12))
-        spread = loadings.T @ loadings + (0 if doubt is None else doubt.sum(axis=0))
+        spread = loadings.T @ loadings + (0 if loading_covariance is None else loading_covariance.sum(axis=0))
         turn[:-1, :-1] = whiten @ np.linalg.eigh(whiten.T @ spread[:-1, :-1] @ whiten)[1]
-        model = Latent(loadings @ turn, noise, None if doubt is None else turn.T @ doubt @ turn)
+        model = Latent(
+            loadings @ turn, noise, None if loading_covariance is None else turn.T @ loading_covariance @ turn
+        )
 
         before, moments = moments.predictions, model.moments(values)
         if stop.settled(before, moments.predictions):

@@ -16,7 +16,7 @@ from protmiss.errors import counted, warn
 from protmiss.imputation._contract import Block, Fill
 from protmiss.imputation._methods.neighbours.uncertainty import Probe, with_noise
 
-_MOST_ROUNDS = 24
+_MAX_ROUNDS = 24
 _PRODUCTS_AT_ONCE = 200_000_000
 
 
@@ -125,7 +125,7 @@ def sample_knn(block: Block, *, k: int = 10, weights: str = "distance") -> Fill:
 def _rounds(gaps_a_row: Ints) -> list[Ints]:
     """The rows with gaps, in groups from the fewest gaps to the most."""
     numbers = np.unique(gaps_a_row[gaps_a_row > 0])
-    groups = np.array_split(numbers, min(len(numbers), _MOST_ROUNDS))
+    groups = np.array_split(numbers, min(len(numbers), _MAX_ROUNDS))
     return [np.flatnonzero((gaps_a_row >= group[0]) & (gaps_a_row <= group[-1])) for group in groups]
 
 

@@ -18,7 +18,7 @@ from protmiss.imputation._contract import Block, Fill
 
 _PRIOR_DF = 4
 _ROWS_A_BIN = 200
-_MOST_BINS = 20
+_MAX_BINS = 20
 _PROBES = 512
 _PRIOR_PROBES = 5
 
@@ -49,7 +49,7 @@ def _spread(values: Floats, table: RowMoments) -> Callable[[RowMoments], Floats]
     rows = np.flatnonzero(table.counts > 1)
     rows = rows[np.argsort(table.means[rows])]
     if table.squares[rows].any():
-        bins = np.array_split(rows, min(_MOST_BINS, max(1, len(rows) // _ROWS_A_BIN)))
+        bins = np.array_split(rows, min(_MAX_BINS, max(1, len(rows) // _ROWS_A_BIN)))
         levels = [table.means[part].mean() for part in bins]
         priors = [table.squares[part].sum() / (table.counts[part] - 1).sum() for part in bins]
     else:

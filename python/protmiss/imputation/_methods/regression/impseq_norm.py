@@ -17,7 +17,7 @@ from protmiss.imputation._methods.tall_svd import gram
 
 __all__ = ["impseq", "norm"]
 
-_LEAST_FREEDOM = 5
+_MIN_DF = 5
 
 
 def impseq(block: Block) -> Fill:
@@ -108,9 +108,9 @@ class _Chain:
                 root = np.linalg.cholesky(system + np.diag(ridge))
                 best = cho_solve((root, True), right, check_finite=False)
                 squares = max(float(sums[-1, -1] - best @ right - ridge @ best**2), 0.0)
-                freedom = len(state) - len(rows) - len(inputs)
-                borrowed = max(_LEAST_FREEDOM - freedom, 0)
-                noise = (squares + borrowed * spread) / rng.chisquare(freedom + borrowed)
+                df = len(state) - len(rows) - len(inputs)
+                borrowed = max(_MIN_DF - df, 0)
+                noise = (squares + borrowed * spread) / rng.chisquare(df + borrowed)
                 shift = solve_triangular(root.T, rng.standard_normal(len(inputs)), check_finite=False)
                 expected = np.clip(used[:, :-1] @ (best + np.sqrt(noise) * shift), *self.bounds)
                 drawn = rng.normal(expected, np.sqrt(noise))

@@ -16,11 +16,11 @@ from protmiss.imputation._contract import Block, Fill
 from protmiss.imputation._methods.tall_svd import gram
 
 _STAGE = "Fitting by EM"
-_LEAST_VARIANCE = 1e-8  # of the variance between rows, so that the prior can always be inverted
+_MIN_VARIANCE = 1e-8  # of the variance between rows, so that the prior can always be inverted
 
 
 @dataclass(frozen=True)
-class Law:
+class MultivariateNormal:
     """A multivariate normal, as the kernels read it."""
 
     mean: Floats
@@ -58,7 +58,7 @@ def _equal_correlation(values: Floats, additive: Additive) -> Floats:
     rows = additive.rows
     between = float(rows.means.var())
     within = rows.squares.sum() / max(int((rows.counts - 1).sum()), 1) or typical_sd(values) ** 2
-    within = max(within, _LEAST_VARIANCE * between, 1e-20 * float(np.mean(rows.means**2)), 1e-200)
+    within = max(within, _MIN_VARIANCE * between, 1e-20 * float(np.mean(rows.means**2)), 1e-200)
     return between + within * np.eye(values.shape[1])
 
 
@@ -80,14 +80,16 @@ class _Posterior:
         )
         half = _inverse_factor(self.covariance * self.rows).T @ bartlett
         mean = self.mean + np.linalg.solve(half.T, rng.standard_normal(p)) / np.sqrt(self.rows)
-        law = Law(mean, np.ascontiguousarray(half @ half.T))
+        distribution = MultivariateNormal(mean, np.ascontiguousarray(half @ half.T))
         seed = runtime.subseed(self.seed, "draw", draw)
-        return native.normal_draw(self.values, law, seed, runtime.job("Drawing"))
+        return native.normal_draw(self.values, distribution, seed, runtime.job("Drawing"))
 
 
 def _left_out(values: Floats, prior: Floats, whole: Floats) -> Floats:
     mean, scatter = _scatter(whole)
-    return native.normal_left_out(values, Law(mean, _inverse(scatter + prior)), whole, runtime.job(_STAGE))
+    return native.normal_left_out(
+        values, MultivariateNormal(mean, _inverse(scatter + prior)), whole, runtime.job(_STAGE)
+    )
 
 
 def mle(block: Block, *, shrinkage: float = 1.0, tolerance: float = 1e-3, max_iterations: int = 500) -> Fill:
@@ -105,7 +107,9 @@ def mle(block: Block, *, shrinkage: float = 1.0, tolerance: float = 1e-3, max_it
     cells, whole, job = np.flatnonzero(block.gaps), values.copy(), runtime.job(_STAGE)
     previous = np.full(len(cells), np.inf)
     for _ in range(options.integer("max_iterations", max_iterations, 1)):
-        filled, variances, unseen = native.normal_moments(values, Law(mean, _inverse(covariance)), job)
+        filled, variances, unseen = native.normal_moments(
+            values, MultivariateNormal(mean, _inverse(covariance)), job
+        )
         if np.mean((filled - previous) ** 2) <= tolerance**2 * variances.mean():
             break
         whole.ravel()[cells] = previous = filled

@@ -11,7 +11,7 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-_MOST_CELLS = 10_000_000  # of a larger array, only the first cell is tried
+_MAX_CELLS = 10_000_000  # of a larger array, only the first cell is tried
 _SECONDS_AN_ITEM = 3.0
 _CELLS_A_SECOND = 200_000
 
@@ -29,8 +29,8 @@ def _touch(_: str, item: Any) -> None:
             with suppress(Exception):
                 item.attrs[name]
     with suppress(Exception):  # a group has no size
-        _allow(min(item.size, _MOST_CELLS))
-        item[() if item.size <= _MOST_CELLS else (0,) * item.ndim]
+        _allow(min(item.size, _MAX_CELLS))
+        item[() if item.size <= _MAX_CELLS else (0,) * item.ndim]
 
 
 if __name__ == "__main__":

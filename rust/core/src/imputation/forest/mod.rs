@@ -1,7 +1,7 @@
 //! One sweep of missForest (Stekhoven and Bühlmann 2012): each sample in turn, from the fewest gaps
 //! to the most, is regressed on the others by a random forest, and its gaps are predicted again.
 //!
-//! A gap's law is the mixture of the leaves it reaches (Meinshausen 2006). That gives its variance,
+//! A gap's distribution is the mixture of the leaves it reaches (Meinshausen 2006). That gives its variance,
 //! and a draw is an observed value from one of those leaves (Doove et al. 2014).
 
 use rand::RngExt;
@@ -24,7 +24,7 @@ pub struct Settings {
     pub node_size: usize,
     /// The most rows in a tree's bootstrap sample.
     pub max_rows: usize,
-    /// Whether a gap gets a draw from its law, in place of the mean.
+    /// Whether a gap gets a draw from its distribution, in place of the mean.
     pub draw: bool,
     pub seed: u64,
 }
@@ -32,7 +32,7 @@ pub struct Settings {
 pub struct Sweep {
     /// Samples x features, with the gaps filled anew.
     pub filled: Vec<f32>,
-    /// Shaped like `filled`: the variance of each gap's law. Empty after a draw.
+    /// Shaped like `filled`: the variance of each gap's distribution. Empty after a draw.
     pub variance: Vec<f32>,
     /// The variance of the predictions that comes of having finitely many trees, summed over gaps.
     pub jitter: f64,

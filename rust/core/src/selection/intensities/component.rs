@@ -9,7 +9,7 @@ use crate::linalg::vector::{add_outer, combine_rows, dot, padded, zeros};
 
 pub const INDEFINITE: &str = "the values span too many orders of magnitude; pass log2 intensities";
 
-pub struct Law<'a> {
+pub struct Component<'a> {
     pub mean: &'a [f64],
     /// The number of factors; 0 if the scatter is full.
     pub rank: usize,
@@ -37,7 +37,7 @@ impl Cell {
     }
 }
 
-/// A row's observed cells under a law, before the unknowns have explained any of them.
+/// A row's observed cells under a component, before the unknowns have explained any of them.
 #[derive(Default)]
 pub struct Projection {
     pub distance: f64,
@@ -48,11 +48,11 @@ pub struct Projection {
     image: Vec<f64>,
 }
 
-impl<'a> Law<'a> {
+impl<'a> Component<'a> {
     /// From a full matrix, or, if there is `noise`, from loadings with a row for each sample.
     pub fn new(mean: &'a [f64], matrix: &'a [f64], noise: Option<&[f64]>) -> Result<Self> {
         let p = mean.len();
-        require(p > 0, "a law needs a sample")?;
+        require(p > 0, "a component needs a sample")?;
         let Some(noise) = noise else {
             let (mut factor, mut inverse) = (matrix.to_vec(), vec![0.0; p * p]);
             require(matrix.len() == p * p && cholesky::factor(&mut factor, p), INDEFINITE)?;

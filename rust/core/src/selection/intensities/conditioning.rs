@@ -1,17 +1,17 @@
-//! Conditions four laws on four rows' observed cells, one pair in each lane.
+//! Conditions four components on four rows' observed cells, one pair in each lane.
 //!
 //! The matrices are too small, and the steps too dependent on each other, to vectorise one at a time.
 //! A lane with fewer gaps than its neighbours is padded with gaps that change no bit of its result.
 
 use pulp::Simd;
 
-use super::component::{INDEFINITE, Law, Projection};
+use super::component::{Component, INDEFINITE, Projection};
 use crate::error::{Result, require};
 use crate::linalg::vector::quad;
 use crate::simd::lanes::{Lanes, LogProduct};
 use crate::simd::symmetric::{Symmetric, start};
 
-/// A row, ready for any law.
+/// A row, ready for any component.
 #[derive(Default)]
 pub struct Row {
     pub index: usize,
@@ -24,9 +24,9 @@ pub struct Row {
     pub heights: Vec<f64>,
 }
 
-pub type Pairs<'a> = [(&'a Row, &'a Law<'a>); 4];
+pub type Pairs<'a> = [(&'a Row, &'a Component<'a>); 4];
 
-/// The law of the unknowns, which [`Law`] describes.
+/// The component of the unknowns, which [`Component`] describes.
 pub struct Unknowns<S> {
     pub simd: S,
     pub size: usize,
@@ -67,8 +67,8 @@ impl<S: Simd> Unknowns<S> {
         let (zero, rank) = (Lanes::splat(self.simd, 0.0), pairs[0].1.rank);
         self.gaps = pairs.iter().map(|(row, _)| row.gaps.len()).fold(0, usize::max);
         self.size = if rank > 0 { rank } else { self.gaps };
-        for ((row, law), projection) in pairs.iter().zip(&mut self.projections) {
-            law.project(&row.y, &row.gaps, projection);
+        for ((row, component), projection) in pairs.iter().zip(&mut self.projections) {
+            component.project(&row.y, &row.gaps, projection);
             projection.slopes.resize(self.size, 0.0);
         }
         let found = &self.projections;
@@ -90,12 +90,12 @@ impl<S: Simd> Unknowns<S> {
     fn gather_gaps(&mut self, pairs: &Pairs) {
         for a in 0..self.size {
             let entries = self.matrix.row(a);
-            for (l, (row, law)) in pairs.iter().enumerate() {
+            for (l, (row, component)) in pairs.iter().enumerate() {
                 let Some(&j) = row.gaps.get(a) else {
                     entries[a].values[l] = 1.0;
                     continue;
                 };
-                let precision = law.precision(j);
+                let precision = component.precision(j);
                 entries.iter_mut().zip(&row.gaps).for_each(|(entry, &k)| entry.values[l] = precision[k]);
             }
         }

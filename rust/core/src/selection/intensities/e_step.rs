@@ -37,7 +37,8 @@ impl Visitor for Summer<'_> {
 
     #[inline(always)]
     fn visit(&mut self, mixture: &Mixture, row: &Row, parts: &[Part]) {
-        let (p, count, mut moments) = (row.y.len(), mixture.laws.len(), std::mem::take(&mut self.moments));
+        let (p, count, mut moments) =
+            (row.y.len(), mixture.components.len(), std::mem::take(&mut self.moments));
         let (size, before) = (moments.len() / count, self.shares.len());
         self.shares.resize(before + count, 0.0);
         for part in parts {
@@ -47,8 +48,8 @@ impl Visitor for Summer<'_> {
             let (diagonal, scatter) = rest.split_at_mut(p);
             self.deviation.clone_from(&row.y);
             row.gaps.iter().enumerate().for_each(|(a, &j)| self.deviation[j] = part.gap(a).mean[part.lane]);
-            add_scaled(&mut self.deviation, -1.0, mixture.laws[part.component].mean);
-            let weight = part.share * mixture.freedom_given(row) / (mixture.freedom + part.distance());
+            add_scaled(&mut self.deviation, -1.0, mixture.components[part.component].mean);
+            let weight = part.share * mixture.df_given(row) / (mixture.df + part.distance());
             let unseen = part.share / mixture.scale(row, part.distance());
             total[0] += weight;
             add_scaled(first, weight, &self.deviation);
@@ -60,12 +61,12 @@ impl Visitor for Summer<'_> {
             if self.probes.is_empty() {
                 self.projected[..p].copy_from_slice(&self.deviation);
                 add_outer_quads(scatter, weight, &self.deviation, &self.projected);
-                self.add_full_doubt(row, part, unseen, scatter);
+                self.add_full_covariance(row, part, unseen, scatter);
             } else {
                 let probe = &self.probes[part.component * scatter.len()..][..scatter.len()];
                 combine_rows(&mut self.projected, &self.deviation, probe);
                 add_outer_quads(scatter, weight, &self.deviation, &self.projected);
-                self.add_probed_doubt(mixture, row, part, (unseen, probe), scatter);
+                self.add_probed_covariance(mixture, row, part, (unseen, probe), scatter);
             }
         }
         self.moments = moments;
@@ -75,7 +76,7 @@ impl Visitor for Summer<'_> {
 impl Summer<'_> {
     /// Adds the gaps' covariance.
     #[inline(always)]
-    fn add_full_doubt(&self, row: &Row, part: &Part, weight: f64, scatter: &mut [f64]) {
+    fn add_full_covariance(&self, row: &Row, part: &Part, weight: f64, scatter: &mut [f64]) {
         for (a, &j) in row.gaps.iter().enumerate() {
             scatter[j * self.stride + j] += weight * part.gap(a).variance[part.lane];
             for (b, &k) in row.gaps[..a].iter().enumerate() {
@@ -88,7 +89,7 @@ impl Summer<'_> {
 
     /// Adds the gaps' covariance times the probe, without forming the covariance.
     #[inline(always)]
-    fn add_probed_doubt(
+    fn add_probed_covariance(
         &mut self,
         mixture: &Mixture,
         row: &Row,
@@ -96,17 +97,17 @@ impl Summer<'_> {
         (weight, probe): (f64, &[f64]),
         scatter: &mut [f64],
     ) {
-        let (law, stride, gaps) = (&mixture.laws[part.component], self.stride, row.gaps.len());
+        let (component, stride, gaps) = (&mixture.components[part.component], self.stride, row.gaps.len());
         if gaps == 0 {
             return;
         }
         let ([by_gap, by_unknown], [crossed, spread]) = (&mut self.directions, &mut self.crossed);
-        let size = law.rank + 1;
+        let size = component.rank + 1;
         by_gap.clear();
         self.gap_probes.clear();
         for (a, &j) in row.gaps.iter().enumerate() {
             let pull = part.gap(a).pull[part.lane];
-            by_gap.extend(law.loading(j).iter().map(|loading| loading * (1.0 - pull)));
+            by_gap.extend(component.loading(j).iter().map(|loading| loading * (1.0 - pull)));
             by_gap.push(-pull);
             self.gap_probes.extend_from_slice(&probe[j * stride..][..stride]);
         }
@@ -135,9 +136,12 @@ impl Summer<'_> {
 impl Mixture<'_> {
     /// Scatters of low rank need `probes`, which stacks a samples x columns matrix for each component.
     pub fn sums(&self, probes: Option<Matrix>, control: &Control) -> Result<Sums> {
-        let (count, p) = (self.laws.len(), self.values.cols());
+        let (count, p) = (self.components.len(), self.values.cols());
         let probed = probes.is_some_and(|probes| probes.rows() == count * p && probes.cols() > 0);
-        let suited = self.laws.iter().all(|law| if law.rank > 0 { probed } else { probes.is_none() });
+        let suited = self
+            .components
+            .iter()
+            .all(|component| if component.rank > 0 { probed } else { probes.is_none() });
         require(suited && p > 0, "each component of low rank, and no other, needs a probe")?;
         let columns = probes.map_or(p, |probes| probes.cols());
         let probes = &padded(probes.map_or(&[], |probes| probes.data()), columns);

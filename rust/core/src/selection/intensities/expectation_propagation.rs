@@ -1,12 +1,12 @@
-//! Folds the fact of being seen or lost into the Gaussian law of a row's gaps, by expectation
-//! propagation (Minka 2001) over the unknowns and the row's offset. Each lane holds its own row and law.
+//! Folds the fact of being seen or lost into the Gaussian component of a row's gaps, by expectation
+//! propagation (Minka 2001) over the unknowns and the row's offset. Each lane holds its own row and component.
 
 use pulp::Simd;
 
 use super::conditioning::{Pairs, Unknowns};
 use crate::linalg::vector::Quad;
 use crate::selection::Loss;
-use crate::selection::detection::{Dips, SURE, Term};
+use crate::selection::detection::{LowOutliers, SURE, Term};
 use crate::simd::lanes::{Lanes, LogProduct};
 
 const SWEEPS: usize = 2;
@@ -16,7 +16,7 @@ const CLEAR: f64 = 4.5;
 /// The posterior of one gap. Under a full scatter it is `mean`, plus its own unknown, plus noise. Under one
 /// of low rank, the unknown is `1 - pull` of its loadings on the factors, less `pull` of the last unknown.
 #[derive(Clone, Copy)]
-pub struct GapLaw {
+pub struct GapPosterior {
     pub mean: Quad,
     pub variance: Quad,
     /// The part of the variance that no other gap shares.
@@ -91,7 +91,7 @@ impl<S: Simd> Site<S> {
         Moments { mean: open.if_positive(mean, now.mean), variance }
     }
 
-    /// The exponent in the site's integral against a normal law whose mean it moves `from` `to`.
+    /// The exponent in the site's integral against a normal component whose mean it moves `from` `to`.
     #[inline(always)]
     fn overlap(&self, from: Lanes<S>, to: Lanes<S>) -> Lanes<S> {
         0.5 * (self.shift * (from + to) - self.precision * from * to)
@@ -110,10 +110,10 @@ struct Gap<S> {
     /// 1 in a lane that has fewer gaps.
     rho: Lanes<S>,
     random: Lanes<S>,
-    dip: [Lanes<S>; 2],
+    outlier: [Lanes<S>; 2],
 }
 
-/// The joint law of the unknowns, measured from their means given the observed values, and, last, of
+/// The joint component of the unknowns, measured from their means given the observed values, and, last, of
 /// minus the offset, which adds to every margin.
 pub struct Propagation<S> {
     pub joint: Unknowns<S>,
@@ -138,9 +138,9 @@ impl<S: Simd> Propagation<S> {
         self.gaps.clear();
         for k in 0..joint.gaps {
             let (mut centre, mut own_sd, mut limit, mut rho) = (zero, zero, zero, one);
-            for (l, (row, law)) in pairs.iter().enumerate() {
+            for (l, (row, component)) in pairs.iter().enumerate() {
                 let Some(&j) = row.gaps.get(k) else { continue };
-                (centre.values[l], own_sd.values[l]) = (law.mean[j], law.cells[j].sd);
+                (centre.values[l], own_sd.values[l]) = (component.mean[j], component.cells[j].sd);
                 if let Some(loss) = loss {
                     (limit.values[l], rho.values[l]) = (row.limits[k], loss.random[j]);
                 }
@@ -152,7 +152,7 @@ impl<S: Simd> Propagation<S> {
                 joint.mean[k]
             };
             let noise = if self.low_rank { own_sd * own_sd } else { zero };
-            self.gaps.push(Gap { site, centre, noise, own_sd, limit, rho, random: one, dip: [zero; 2] });
+            self.gaps.push(Gap { site, centre, noise, own_sd, limit, rho, random: one, outlier: [zero; 2] });
         }
         self.seen.clear();
         self.seen
@@ -173,7 +173,7 @@ impl<S: Simd> Propagation<S> {
 
     /// Returns the log chance of the pattern.
     #[inline(always)]
-    pub fn run(&mut self, loss: &Loss, dips: Dips) -> Lanes<S> {
+    pub fn run(&mut self, loss: &Loss, low_outliers: LowOutliers) -> Lanes<S> {
         let mut total = Mass { log: self.joint.distance.all(0.0), square: LogProduct::new(self.joint.simd) };
         for _ in 0..SWEEPS {
             self.sweep_seen(loss, &mut total);
@@ -184,10 +184,10 @@ impl<S: Simd> Propagation<S> {
                 cavity.open = gap.rho.if_under(gap.rho.all(1.0), cavity.open, gap.rho.all(0.0));
                 let margin = gap.centre - gap.limit + cavity.rest.mean;
                 let variance = loss.width.powi(2) + gap.noise + cavity.rest.variance;
-                let found = dips.gap(loss, gap.rho, [margin, variance, gap.own_sd]);
+                let found = low_outliers.gap(loss, gap.rho, [margin, variance, gap.own_sd]);
                 gap.random = cavity.open.if_positive(gap.rho / found.chance, gap.random);
-                gap.dip[0] = cavity.open.if_positive(found.dip[0], gap.dip[0]);
-                gap.dip[1] = cavity.open.if_positive(found.dip[1], gap.dip[1]);
+                gap.outlier[0] = cavity.open.if_positive(found.outlier[0], gap.outlier[0]);
+                gap.outlier[1] = cavity.open.if_positive(found.outlier[1], gap.outlier[1]);
                 let term = (margin.all(0.0), Some(found.chance), found.term);
                 let now = gap.site.refit(before, cavity, term, &mut total);
                 self.shift(before, now);
@@ -196,7 +196,7 @@ impl<S: Simd> Propagation<S> {
         total.log + 0.5 * total.square.each()
     }
 
-    /// Seen cells bear on the offset alone, so the joint law is updated once for them all.
+    /// Seen cells bear on the offset alone, so the joint component is updated once for them all.
     #[inline(always)]
     fn sweep_seen(&mut self, loss: &Loss, total: &mut Mass<S>) {
         let (u, joint) = (self.joint.size, &mut self.joint);
@@ -232,7 +232,7 @@ impl<S: Simd> Propagation<S> {
         Moments { mean: mean[k] + mean[*u], variance: gain[k] + gain[*u] }
     }
 
-    /// Carries a change in one marginal, whose covariances are in `scratch`, to the joint law.
+    /// Carries a change in one marginal, whose covariances are in `scratch`, to the joint component.
     #[inline(always)]
     fn shift(&mut self, before: Moments<S>, now: Moments<S>) {
         let (joint, precision) = (&mut self.joint, 1.0 / before.variance);
@@ -244,9 +244,9 @@ impl<S: Simd> Propagation<S> {
     }
 
     #[inline(always)]
-    pub fn laws(&mut self) -> Vec<GapLaw> {
+    pub fn components(&mut self) -> Vec<GapPosterior> {
         let Unknowns { size: u, mean, matrix, directions, scratch: direction, .. } = &mut self.joint;
-        let mut laws = Vec::with_capacity(self.gaps.len());
+        let mut components = Vec::with_capacity(self.gaps.len());
         for (k, gap) in self.gaps.iter().enumerate() {
             // Given the unknowns, a gap's own noise is pulled by its site alone.
             let pull = gap.noise * gap.site.precision;
@@ -259,16 +259,16 @@ impl<S: Simd> Propagation<S> {
             } else {
                 (mean[k], matrix.at(k, k))
             };
-            let noise = gap.noise * (1.0 - pull).at_least(0.0) + gap.dip[1];
-            laws.push(GapLaw {
-                mean: (gap.centre + gap.noise * gap.site.shift + shared_mean + gap.dip[0]).values,
+            let noise = gap.noise * (1.0 - pull).at_least(0.0) + gap.outlier[1];
+            components.push(GapPosterior {
+                mean: (gap.centre + gap.noise * gap.site.shift + shared_mean + gap.outlier[0]).values,
                 variance: (shared_variance.at_least(0.0) + noise).values,
                 noise: noise.values,
                 pull: pull.values,
                 random: gap.random.values,
             });
         }
-        laws
+        components
     }
 }
 

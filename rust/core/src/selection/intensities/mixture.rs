@@ -1,4 +1,4 @@
-//! Rows as a mixture of multivariate t laws over the samples, seen through the loss model.
+//! Rows as a mixture of multivariate t components over the samples, seen through the loss model.
 //!
 //! A component's heavy tails act through one scale for the row, learnt from its observed cells. Every
 //! component is first weighed by those cells alone; only the likely ones go on to meet the gaps.
@@ -7,13 +7,13 @@ use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::component::Law;
+use super::component::Component;
 use super::conditioning::{Pairs, Row, Unknowns};
-use super::expectation_propagation::{GapLaw, Propagation};
+use super::expectation_propagation::{GapPosterior, Propagation};
 use crate::error::{Result, require};
 use crate::linalg::vector::{Quad, add_scaled, normalise, quad};
 use crate::selection::Loss;
-use crate::selection::detection::Dips;
+use crate::selection::detection::LowOutliers;
 use crate::simd::symmetric::start;
 use crate::{Control, Matrix};
 
@@ -28,16 +28,16 @@ pub struct Mixture<'a> {
     pub expected: Option<Matrix<'a>>,
     /// Rows x components.
     pub log_prior: Matrix<'a>,
-    pub laws: Vec<Law<'a>>,
-    /// The leading laws are for real changes, and are always weighed for a row absent from a condition.
+    pub components: Vec<Component<'a>>,
+    /// The leading components are for real changes, and are always weighed for a row absent from a condition.
     pub changes: usize,
-    /// The degrees of freedom of the t laws; above 2.
-    pub freedom: f64,
-    /// What the variance of the gaps is multiplied by, for the error in the laws themselves.
-    pub doubt: f64,
+    /// The degrees of freedom of the t components; above 2.
+    pub df: f64,
+    /// What the variance of the gaps is multiplied by, for the error in the components themselves.
+    pub variance_inflation: f64,
     /// None if gaps are random.
     pub loss: Option<Loss<'a>>,
-    pub dips: Dips,
+    pub low_outliers: LowOutliers,
     /// The samples of each condition.
     pub conditions: &'a [Vec<usize>],
     /// Whether to do without the processor's vector instructions. The result is the same.
@@ -46,7 +46,7 @@ pub struct Mixture<'a> {
 
 /// The posteriors of four rows, each under one component.
 struct Solved {
-    gaps: Vec<GapLaw>,
+    gaps: Vec<GapPosterior>,
     /// The lower triangle of the unknowns' covariance, if the visitor wants it.
     covariance: Vec<Quad>,
     distance: Quad,
@@ -63,7 +63,7 @@ pub(super) struct Part<'a> {
 
 impl Part<'_> {
     #[inline(always)]
-    pub fn gap(&self, a: usize) -> &GapLaw {
+    pub fn gap(&self, a: usize) -> &GapPosterior {
         &self.solved.gaps[a]
     }
 
@@ -104,7 +104,7 @@ impl<V: Visitor> WithSimd for Block<'_, V> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) -> Result<V> {
-        let (mixture, count) = (self.mixture, self.mixture.laws.len());
+        let (mixture, count) = (self.mixture, self.mixture.components.len());
         let rows = self.range.map(|i| mixture.row(i, self.order));
         let rows: Vec<Row> = rows.filter(|row| V::WANTS_COMPLETE_ROWS || !row.gaps.is_empty()).collect();
         let mut priors = vec![0.0; rows.len() * count];
@@ -117,7 +117,7 @@ impl<V: Visitor> WithSimd for Block<'_, V> {
         let batch = |pairs: &[usize]| -> Pairs {
             std::array::from_fn(|l| {
                 let pair = pairs[l.min(pairs.len() - 1)];
-                (&rows[pair / count], &mixture.laws[pair % count])
+                (&rows[pair / count], &mixture.components[pair % count])
             })
         };
 
@@ -168,16 +168,16 @@ impl Mixture<'_> {
         self.expected.map_or(0.0, |known| known.at(i, j))
     }
 
-    /// The degrees of freedom of the law of a row's gaps.
+    /// The degrees of freedom of the component of a row's gaps.
     #[inline(always)]
-    pub(super) fn freedom_given(&self, row: &Row) -> f64 {
-        self.freedom + (row.y.len() - row.gaps.len()) as f64
+    pub(super) fn df_given(&self, row: &Row) -> f64 {
+        self.df + (row.y.len() - row.gaps.len()) as f64
     }
 
     /// What turns a component's scatter into the covariance of a row's gaps.
     #[inline(always)]
     pub(super) fn scale(&self, row: &Row, distance: f64) -> f64 {
-        self.doubt * (self.freedom + distance) / (self.freedom_given(row) - 2.0)
+        self.variance_inflation * (self.df + distance) / (self.df_given(row) - 2.0)
     }
 
     fn row(&self, index: usize, order: &[usize]) -> Row {
@@ -198,7 +198,7 @@ impl Mixture<'_> {
     /// Of the observed cells, less what all components share.
     #[inline(always)]
     fn log_density<S: Simd>(&self, batch: &Pairs, given: &Unknowns<S>) -> Quad {
-        let tail = |l: usize| self.freedom_given(batch[l].0) * (self.freedom + given.distance.values[l]).ln();
+        let tail = |l: usize| self.df_given(batch[l].0) * (self.df + given.distance.values[l]).ln();
         quad(|l| -0.5 * (given.log_determinant.values[l] + tail(l)))
     }
 
@@ -224,12 +224,12 @@ impl Mixture<'_> {
         let scale = distance.with(quad(|l| self.scale(batch[l].0, distance.values[l])));
         work.start(batch, scale, self.loss.as_ref());
         let patterns = match &self.loss {
-            Some(loss) => work.run(loss, self.dips).values,
+            Some(loss) => work.run(loss, self.low_outliers).values,
             None => [0.0; 4],
         };
         let entries = work.joint.matrix.entries.iter().map(|entry| entry.values);
         let covariance = if joint { entries.collect() } else { Vec::new() };
-        Ok((Solved { gaps: work.laws(), covariance, distance: distance.values }, patterns))
+        Ok((Solved { gaps: work.components(), covariance, distance: distance.values }, patterns))
     }
 
     /// Shows each block of rows to a `fresh` visitor, and hands the visitors to `merge` in order.
@@ -240,11 +240,17 @@ impl Mixture<'_> {
         merge: impl FnMut(V),
     ) -> Result<()> {
         let (n, p) = (self.values.rows(), self.values.cols());
-        let shaped = self.laws.iter().all(|law| law.mean.len() == p && law.rank == self.laws[0].rank)
-            && (self.log_prior.rows(), self.log_prior.cols()) == (n, self.laws.len())
+        let shaped = self
+            .components
+            .iter()
+            .all(|component| component.mean.len() == p && component.rank == self.components[0].rank)
+            && (self.log_prior.rows(), self.log_prior.cols()) == (n, self.components.len())
             && self.expected.is_none_or(|known| (known.rows(), known.cols()) == (n, p))
             && self.conditions.iter().flatten().all(|&j| j < p);
-        require(shaped && !self.laws.is_empty() && self.freedom > 2.0, "the mixture does not fit the table")?;
+        require(
+            shaped && !self.components.is_empty() && self.df > 2.0,
+            "the mixture does not fit the table",
+        )?;
         // Sites are visited from the highest limit down, so the order of the samples cannot matter.
         let mut order: Vec<usize> = (0..p).collect();
         if let Some(loss) = self.loss {

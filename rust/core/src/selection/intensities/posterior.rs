@@ -36,7 +36,7 @@ impl Visitor for Posterior {
     #[inline(always)]
     fn visit(&mut self, mixture: &Mixture, row: &Row, parts: &[Part]) {
         let before = self.shares.len();
-        self.shares.resize(before + mixture.laws.len(), 0.0);
+        self.shares.resize(before + mixture.components.len(), 0.0);
         parts.iter().for_each(|part| self.shares[before + part.component] = part.share);
         left_to_right(row, &mut self.places);
         for &a in &self.places {
@@ -76,12 +76,12 @@ impl Visitor for Draw<'_> {
     #[inline(always)]
     fn visit(&mut self, mixture: &Mixture, row: &Row, parts: &[Part]) {
         let (part, mut stream) = (&parts[0], rng::stream(self.seed, 1, row.index as u64));
-        let (law, freedom) = (&mixture.laws[part.component], mixture.freedom_given(row));
-        let chi_square = ChiSquared::new(freedom).map_or(freedom, |law| law.sample(&mut stream));
-        let tail = ((freedom - 2.0) / chi_square).sqrt();
+        let (component, df) = (&mixture.components[part.component], mixture.df_given(row));
+        let chi_square = ChiSquared::new(df).map_or(df, |component| component.sample(&mut stream));
+        let tail = ((df - 2.0) / chi_square).sqrt();
         let mut normal = || -> f64 { StandardNormal.sample(&mut stream) };
 
-        let size = if law.rank > 0 { law.rank + 1 } else { row.gaps.len() };
+        let size = if component.rank > 0 { component.rank + 1 } else { row.gaps.len() };
         semidefinite_root(part, size, &mut self.root);
         self.unknowns.clear();
         self.unknowns.extend((0..size).map(|_| normal()));
@@ -91,9 +91,9 @@ impl Visitor for Draw<'_> {
         left_to_right(row, &mut self.places);
         for &a in &self.places {
             let (gap, l, j) = (part.gap(a), part.lane, row.gaps[a]);
-            let shared = if law.rank > 0 {
-                (1.0 - gap.pull[l]) * dot(law.loading(j), &self.unknowns)
-                    - gap.pull[l] * self.unknowns[law.rank]
+            let shared = if component.rank > 0 {
+                (1.0 - gap.pull[l]) * dot(component.loading(j), &self.unknowns)
+                    - gap.pull[l] * self.unknowns[component.rank]
             } else {
                 self.unknowns[a]
             };
@@ -142,7 +142,7 @@ impl Mixture<'_> {
     pub fn draw(&self, shares: Matrix, seed: u64, control: &Control) -> Result<Vec<f64>> {
         let has_gap = |&i: &usize| self.values.row(i).iter().any(|y| y.is_nan());
         let gappy: Vec<usize> = (0..self.values.rows()).filter(has_gap).collect();
-        let shaped = (shares.rows(), shares.cols()) == (gappy.len(), self.laws.len());
+        let shaped = (shares.rows(), shares.cols()) == (gappy.len(), self.components.len());
         require(shaped, "the shares do not fit the table")?;
         let mut components = vec![0; self.values.rows()];
         for (r, i) in gappy.into_iter().enumerate() {

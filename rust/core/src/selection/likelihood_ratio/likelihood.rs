@@ -14,7 +14,7 @@ use crate::selection::Loss;
 
 /// The standard deviation, in log2 units, of the prior on the level of an absent condition.
 const ABSENT_SD: f64 = 10.0;
-const MOST_STEPS: usize = 60;
+const MAX_STEPS: usize = 60;
 /// The tolerance on the log likelihood for a test.
 pub const FINE: f64 = 1e-6;
 
@@ -37,7 +37,7 @@ pub struct Model<'a> {
 pub struct Row<'a> {
     pub y: &'a [f64],
     pub variance: f64,
-    pub freedom: f64,
+    pub df: f64,
     /// Twice the power of the sum of squares in the likelihood.
     pub power: f64,
 }
@@ -146,9 +146,9 @@ impl<'a> Solver<'a> {
             *fitted = dot(model.effects.row(g), unknowns) + model.blocks.get(g).map_or(0.0, |&b| levels[b]);
             squares += group.seen * (group.mean - *fitted).powi(2);
         }
-        let excess = (squares - self.least_squares).max(0.0) / (row.freedom * row.variance);
+        let excess = (squares - self.least_squares).max(0.0) / (row.df * row.variance);
         self.squares = squares;
-        self.precision = row.power / (row.freedom * row.variance * (1.0 + excess));
+        self.precision = row.power / (row.df * row.variance * (1.0 + excess));
         let mut log = -0.5 * row.power * excess.ln_1p();
         for (g, (cell, group)) in self.cells.iter_mut().zip(&self.groups).enumerate() {
             let (fitted, prior) = (self.fitted[g], group.gaps * model.leverage[g] * ABSENT_SD.powi(-2));
@@ -227,7 +227,7 @@ impl<'a> Solver<'a> {
     fn climb(&mut self, point: &mut Point, held: Option<Held>, tolerance: f64) -> Option<()> {
         point.log = self.evaluate(&point.unknowns);
         let mut trial = std::mem::take(&mut self.trial);
-        'steps: for _ in 0..MOST_STEPS {
+        'steps: for _ in 0..MAX_STEPS {
             if self.direction(&point.unknowns, held)? < tolerance {
                 break;
             }

@@ -10,7 +10,7 @@ use crate::{Control, Matrix};
 
 /// The columns of a test's result.
 pub const COLUMNS: usize = 5;
-const MOST_TRIES: usize = 25;
+const MAX_TRIES: usize = 25;
 /// The tolerance on the log likelihood at an end of an interval.
 const ROUGH: f64 = 5e-3;
 
@@ -46,7 +46,7 @@ fn interval_end(
     let estimate = dot(contrast, &best.unknowns);
     let (mut inside, mut outside) = ((0.0, 0.0), None);
     let mut near = best.clone();
-    for _ in 0..MOST_TRIES {
+    for _ in 0..MAX_TRIES {
         near = solver.fit_held(&near, Held { contrasts: contrast, at: estimate + reach }, ROUGH)?;
         let found = ratio(best, &near).sqrt();
         if (found - root).abs() < 0.04 * root {
@@ -114,12 +114,8 @@ impl Tests<'_> {
             let mut results = Vec::with_capacity(range.len() * tests.len() * COLUMNS);
             for k in range {
                 let (i, settings) = (self.rows[k], self.settings.row(k));
-                let row = Row {
-                    y: self.values.row(i),
-                    variance: settings[0],
-                    freedom: settings[1],
-                    power: settings[2],
-                };
+                let row =
+                    Row { y: self.values.row(i), variance: settings[0], df: settings[1], power: settings[2] };
                 let mut solver = Solver::new(model, row);
                 let best = solver.fit();
                 for (contrasts, &cut) in tests.clone().zip(&settings[3..]) {

@@ -21,7 +21,7 @@ use crate::{Control, Matrix};
 /// Variances start this much too wide and narrow by halves, so that one stray value cannot hold a sample.
 /// Gaps wait until then, as they would outweigh the values.
 const FIRST_SLACK: f64 = 4.0;
-const MOST_SWEEPS: usize = 40;
+const MAX_SWEEPS: usize = 40;
 /// Sweeps end when each abundance moves by less than one of these: log2 units, or its standard errors.
 const TOLERANCE: (f64, f64) = (2e-3, 0.02);
 /// Under t noise, the mean weight of a cell over its information.
@@ -33,7 +33,7 @@ pub struct Peptides<'a> {
     pub members: &'a [Vec<usize>],
     /// The prior on each row's variance about its protein, and that prior's degrees of freedom.
     pub prior_variance: &'a [f64],
-    pub prior_freedom: f64,
+    pub prior_df: f64,
     pub loss: Loss<'a>,
 }
 
@@ -76,7 +76,7 @@ impl Peptides<'_> {
         control: &Control,
     ) -> Result<()> {
         let (zero, mut slack) = (samples[0].limit.all(0.0), FIRST_SLACK);
-        for _ in 0..MOST_SWEEPS {
+        for _ in 0..MAX_SWEEPS {
             control.check()?;
             for samples in samples.iter_mut() {
                 (samples.slope, samples.precision) = (zero, zero + f64::MIN_POSITIVE); // unused lanes stay at 0
@@ -98,7 +98,7 @@ impl Peptides<'_> {
                 }
             }
             if slack == 0.0 {
-                rescale(peptides, self.prior_freedom);
+                rescale(peptides, self.prior_df);
                 if !moved {
                     break;
                 }

@@ -172,14 +172,14 @@ impl<S: Simd> Peptide<S> {
     /// Its squared residuals and their degrees of freedom, allowing for how much it sways the abundances itself.
     #[inline(always)]
     pub fn measure(&mut self, samples: &[Samples<S>]) {
-        let [mut squares, mut freedom] = [samples[0].limit.all(0.0); 2];
+        let [mut squares, mut df] = [samples[0].limit.all(0.0); 2];
         for cells in &self.seen {
             let samples = &samples[cells.at];
             let (residual, weight) = self.weigh(cells, samples, 0.0);
             squares += weight * residual * residual;
-            freedom += (cells.weight - weight / samples.precision).at_least(0.0);
+            df += (cells.weight - weight / samples.precision).at_least(0.0);
         }
-        self.residuals = [squares.sum() * self.variance, freedom.sum() * (1.0 - 1.0 / self.count)];
+        self.residuals = [squares.sum() * self.variance, df.sum() * (1.0 - 1.0 / self.count)];
     }
 }
 
@@ -188,13 +188,13 @@ impl<S: Simd> Peptide<S> {
 /// Residuals say how much a few peptides disagree, but hardly which of them is the noisy one. Left to
 /// a cohort's many samples, one would come to be trusted alone; so the fewer the peptides, the more
 /// they share one scale.
-pub fn rescale<S>(peptides: &mut [Peptide<S>], prior_freedom: f64) {
+pub fn rescale<S>(peptides: &mut [Peptide<S>], prior_df: f64) {
     let squares: f64 = peptides.iter().map(|peptide| peptide.residuals[0] / peptide.prior).sum();
-    let freedom: f64 = peptides.iter().map(|peptide| peptide.residuals[1]).sum();
-    let (scale, others) = ((prior_freedom + squares) / (prior_freedom + freedom), peptides.len() - 1);
+    let df: f64 = peptides.iter().map(|peptide| peptide.residuals[1]).sum();
+    let (scale, others) = ((prior_df + squares) / (prior_df + df), peptides.len() - 1);
     for peptide in peptides {
-        let ([squares, freedom], shared) = (peptide.residuals, peptide.count / others as f64);
-        let expected = (prior_freedom + shared * scale) * peptide.prior;
-        peptide.variance = (expected + squares) / (prior_freedom + shared + freedom);
+        let ([squares, df], shared) = (peptide.residuals, peptide.count / others as f64);
+        let expected = (prior_df + shared * scale) * peptide.prior;
+        peptide.variance = (expected + squares) / (prior_df + shared + df);
     }
 }

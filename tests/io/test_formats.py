@@ -12,11 +12,11 @@ import pyarrow.parquet as pq
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-import engine_tables as tables
 import protmiss as pm
-from engine_tables import CONDITIONS, LOG2, PROTEINS, SAMPLES
-from protmiss.io._formats import workbook
+from protmiss.io._formats import workbook as workbook_format
 from protmiss.io._formats.scripts import worksheets
+from support import engine_tables as tables
+from support.engine_tables import CONDITIONS, LOG2, PROTEINS, SAMPLES
 
 MZTAB = tables.mztab()
 
@@ -56,7 +56,7 @@ def workbook(*rows, notes=()):
 def test_a_workbook_large_enough_for_a_child_process(pack, saved, monkeypatch):
     values = np.random.default_rng(0).integers(1000, 10**9, (12_000, 2))
     content = workbook(*((f"f{n}", *row) for n, row in enumerate(values.tolist())), notes=["a note"])
-    assert len(content) > workbook._LARGE_BYTES
+    assert len(content) > workbook_format._LARGE_BYTES
     monkeypatch.setattr(worksheets, "batches", None)  # this process could not have loaded it
     for worksheet in (None, "data"):
         assert_array_equal(pm.read(saved(pack(content)), worksheet=worksheet).array, np.log2(values))

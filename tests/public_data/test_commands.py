@@ -1,16 +1,15 @@
 """``protmiss run`` with its defaults, on public files."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import protmiss as pm
-from experiments import quietly, skip_pictures
 from protmiss.cli import main
+from support import public_data
+from support.experiments import quietly, skip_pictures
 
-FORMATS = Path(__file__).resolve().parents[3] / "shared/data/formats"
+FORMATS = public_data.FOLDER / "data/formats"
 TOO_FEW_SAMPLES = ("msreport_", "alphabase_long", "alphapeptstats_long", "quantms_pxd040438")
 TABLES = [
     path.relative_to(FORMATS).as_posix()

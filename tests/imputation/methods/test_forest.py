@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import protmiss as pm
-from low_rank_tables import error, filled, hide, low_rank
+from support.low_rank_tables import error, filled, hide, low_rank
 
 
 def curved(rows=600, noise=0.1):

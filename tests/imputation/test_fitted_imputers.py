@@ -6,13 +6,26 @@ import numpy as np
 import pytest
 
 import protmiss as pm
-from low_rank_tables import error, filled, hide, low_rank
 from protmiss._base.options import defaults
 from protmiss.errors import collect_warnings
 from protmiss.imputation._builtin import IMPUTERS
+from support.low_rank_tables import error, filled, hide, low_rank
 
-OPTIONS = {imputer.name: defaults(imputer.function) for imputer in IMPUTERS}
-FITTED = [imputer.name for imputer in IMPUTERS if imputer.family in ("regression", "low rank")]
+MODELS_OF_LOSS_AND_NEIGHBOURS = [
+    "selection",
+    "mi",
+    "hybrid",
+    "slsa",
+    "knn",
+    "sample_knn",
+    "seq_knn",
+    "mle",
+    "igcda",
+    "pa",
+]
+OTHERS = [imputer for imputer in IMPUTERS if imputer.name not in MODELS_OF_LOSS_AND_NEIGHBOURS]
+OPTIONS = {imputer.name: defaults(imputer.function) for imputer in OTHERS}
+FITTED = [imputer.name for imputer in OTHERS if imputer.family in ("regression", "low rank")]
 VARIANTS = [(name, {}) for name in OPTIONS if name != "forest"] + [
     ("forest", {"trees": 10}),
     ("frmf", {"neighbours": "data"}),

@@ -1,6 +1,6 @@
 """Damage valid files at random, and check that each gives a valid Dataset or a one-line InputError.
 
-For a long run: ``PYTHONPATH=tests python tests/fuzz/readers.py --seconds 600``.
+For a long run: ``PYTHONPATH=tests python tests/support/fuzz_readers.py --seconds 600``.
 A case is replayed by its seed.
 """
 
@@ -22,8 +22,8 @@ from pathlib import Path
 
 import numpy as np
 
-import engine_tables as tables
 import protmiss as pm
+from support import engine_tables as tables
 
 CELLS = [
     *(

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import protmiss as pm
-from mixed_tables import censored, complete_table, labelled, with_gaps
 from protmiss._neighbours import Search, Slsa
+from support.mixed_tables import censored, complete_table, labelled, with_gaps
 
 
 def values_of(data, method, **options):

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-import engine_tables as tables
 import protmiss as pm
-from engine_tables import CONDITIONS, LOG2, PROTEINS, RAW, SAMPLES
+from support import engine_tables as tables
+from support.engine_tables import CONDITIONS, LOG2, PROTEINS, RAW, SAMPLES
 
 
 @pytest.fixture

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import protmiss as pm
-from mixed_tables import complete_table, labelled, quietly, with_gaps
 from protmiss.imputation import Fill, _registry, imputers
+from support.mixed_tables import complete_table, labelled, quietly, with_gaps
 
 VALUES = with_gaps(complete_table(60, 6))
 
@@ -100,8 +100,10 @@ def test_a_plain_function_gets_options_a_seed_and_its_own_copy(register):
 
 
 def test_a_standard_deviation_alone_gives_normal_draws(register):
-    register("law", lambda b: Fill(np.full(b.gaps.sum(), 5.0), np.full(b.gaps.sum(), 2.0)), blocks=True)
-    draws = pm.impute(VALUES, method="law", draws=100).draws
+    register(
+        "distribution", lambda b: Fill(np.full(b.gaps.sum(), 5.0), np.full(b.gaps.sum(), 2.0)), blocks=True
+    )
+    draws = pm.impute(VALUES, method="distribution", draws=100).draws
     drawn = np.array([draws.gaps(d) for d in range(100)])
     assert (drawn.mean(), drawn.std()) == pytest.approx((5, 2), abs=0.1)
 

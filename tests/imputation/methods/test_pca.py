@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import minimize
 
 import protmiss as pm
-from low_rank_tables import conditional, error, filled, hide, low_rank
+from support.low_rank_tables import conditional, error, filled, hide, low_rank
 
 
 @pytest.mark.parametrize("method", ["pca", "ppca", "bpca"])
@@ -36,16 +36,16 @@ def test_ppca_maximises_the_likelihood_of_the_observed_cells():
     values = hide(low_rank(60, 4, rank=1, noise=0.7), 0.2)
     seen = ~np.isnan(values)
 
-    def law(theta):
+    def distribution(theta):
         return theta[:4], np.outer(theta[4:8], theta[4:8]) + np.exp(theta[8]) * np.eye(4)
 
     def deviance(theta):
-        mean, covariance = law(theta)
+        mean, covariance = distribution(theta)
         each = np.where(seen[:, :, None] & seen[:, None, :], covariance, np.eye(4))
         centred = np.nan_to_num(values - mean)[:, :, None]
         return np.linalg.slogdet(each)[1].sum() + np.sum(centred * np.linalg.solve(each, centred))
 
-    means, sds = conditional(values, *law(minimize(deviance, [20] * 4 + [2] * 4 + [0]).x))
+    means, sds = conditional(values, *distribution(minimize(deviance, [20] * 4 + [2] * 4 + [0]).x))
     result = pm.impute(values, method="ppca", rank=1, tolerance=1e-8)
     np.testing.assert_allclose(result.values, means, atol=1e-4)
     ratio = result.sd.to_numpy()[~seen] / sds[~seen]

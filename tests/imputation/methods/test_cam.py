@@ -5,10 +5,10 @@ import pytest
 from scipy.optimize import nnls
 
 import protmiss as pm
-from low_rank_tables import error, filled, hide, low_rank
 from protmiss._base import runtime
 from protmiss._native import imputation as native
 from protmiss.errors import collect_warnings
+from support.low_rank_tables import error, filled, hide, low_rank
 
 
 def mixture(noise=0.0, samples=15):

@@ -14,9 +14,9 @@ from threadpoolctl import threadpool_limits
 import protmiss as pm
 from harness import Row, benchmark, in_fresh_process, in_turns, main, r_seconds, seconds, shared
 from protmiss._base import runtime
-from protmiss._native import mixed as native
+from protmiss._native import imputation, neighbours
 from protmiss._neighbours import Search
-from protmiss.imputation._methods.regression.mle import Law
+from protmiss.imputation._methods.regression.mle import MultivariateNormal
 
 
 def _table(rows: int, samples: int) -> tuple[np.ndarray, np.ndarray]:
@@ -83,7 +83,7 @@ def distance_kernel() -> Iterator[Row]:
 
     def search(threads: int) -> None:
         with runtime.scope(threads):
-            native.knn(request, False, 0.0, runtime.job("Searching"))
+            neighbours.knn(request, False, 0.0, runtime.job("Searching"))
 
     left = donors[:, 1:].astype(np.float32)
     right, out = left.T.copy(), np.empty((8192, 8192), np.float32)
@@ -100,11 +100,14 @@ def distance_kernel() -> Iterator[Row]:
 def em_threads() -> Iterator[Row]:
     """The kernel alone, and then the whole call, part of which is serial."""
     values, truth = _table(20_000, 60)
-    data, law = pm.Dataset(values), Law(truth.mean(axis=0), np.linalg.inv(np.cov(truth.T)))
+    data, distribution = (
+        pm.Dataset(values),
+        MultivariateNormal(truth.mean(axis=0), np.linalg.inv(np.cov(truth.T))),
+    )
 
     def step(threads: int) -> None:
         with runtime.scope(threads):
-            native.normal_moments(values, law, runtime.job("Fitting by EM"))
+            imputation.normal_moments(values, distribution, runtime.job("Fitting by EM"))
 
     one, two = in_turns(partial(step, 1), partial(step, 2), rounds=75)
     yield Row("EM kernel, 20,000 x 60, two threads", two, "one thread", one, at_least=1.7)

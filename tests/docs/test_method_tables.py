@@ -5,11 +5,11 @@ from pathlib import Path
 import pytest
 
 import protmiss as pm
-from low_rank_tables import hide, low_rank
 from protmiss._base.options import defaults
 from protmiss.errors import collect_warnings
 from protmiss.imputation import imputers
 from protmiss.imputation._builtin import IMPUTERS
+from support.low_rank_tables import hide, low_rank
 
 BUILT_IN = {name: imputer for name, imputer in imputers().items() if imputer.family != "user"}
 

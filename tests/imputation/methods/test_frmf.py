@@ -4,7 +4,7 @@ import pytest
 from scipy.optimize import minimize
 
 import protmiss as pm
-from low_rank_tables import error, filled, hide, low_rank
+from support.low_rank_tables import error, filled, hide, low_rank
 
 
 @pytest.mark.parametrize("fused", [False, True])

@@ -6,10 +6,10 @@ import pytest
 from scipy import stats
 
 import protmiss as pm
-from mixed_tables import censored, complete_table, quietly, with_gaps
 from protmiss.imputation import Block, _registry
 from protmiss.imputation._methods import mi_hybrid
 from protmiss.imputation._methods.regression.mle import mle
+from support.mixed_tables import censored, complete_table, quietly, with_gaps
 
 
 def conditional(row, mean, covariance):

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import minimize
 
 import protmiss as pm
-from low_rank_tables import conditional, error, filled, hide, low_rank
+from support.low_rank_tables import conditional, error, filled, hide, low_rank
 
 
 def test_impseq_agrees_with_refitting_after_every_row():

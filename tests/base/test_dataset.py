@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import protmiss as pm
-from mixed_tables import complete_table, labelled, quietly, with_gaps
 from protmiss._base.history import Step
+from support.mixed_tables import complete_table, labelled, quietly, with_gaps
 
 WHOLE = np.arange(12.0).reshape(3, 4) + 10
 GAPPY = np.where(WHOLE == 15, np.nan, WHOLE)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import protmiss as pm
-from mixed_tables import awkward_tables, complete_table, labelled, quietly, with_gaps
 from protmiss.imputation import imputers
+from support.mixed_tables import awkward_tables, complete_table, labelled, quietly, with_gaps
 
 every_method = pytest.mark.parametrize("method", list(imputers()))
 

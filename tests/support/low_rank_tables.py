@@ -29,7 +29,7 @@ def error(values, truth, method, **options):
 
 
 def conditional(values, mean, covariance):
-    """The conditional mean and standard deviation of each gap under a normal law, row by row."""
+    """The conditional mean and standard deviation of each gap under a normal distribution, row by row."""
     means, sds = values.copy(), np.zeros(values.shape)
     for i, row in enumerate(values):
         gap = np.isnan(row)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import protmiss as pm
-from low_rank_tables import error, filled, hide, low_rank
+from support.low_rank_tables import error, filled, hide, low_rank
 
 
 def test_plain_nipals_agrees_with_one_regression_at_a_time():

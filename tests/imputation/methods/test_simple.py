@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from low_rank_tables import filled
+from support.low_rank_tables import filled
 
 TABLE = np.array([[20.0, 22.0, np.nan], [np.nan, 10.0, 16.0], [30.0, 34.0, 26.0]])
 

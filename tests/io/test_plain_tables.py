@@ -11,10 +11,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-import engine_tables as tables
 import protmiss as pm
-from engine_tables import CONDITIONS, LOG2, PEPTIDES, RAW, SAMPLES
-from fuzz.readers import zipped
+from support import engine_tables as tables
+from support.engine_tables import CONDITIONS, LOG2, PEPTIDES, RAW, SAMPLES
+from support.fuzz_readers import zipped
 
 CLEAN = tables.text()
 

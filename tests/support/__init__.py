@@ -1,0 +1,1 @@
+"""Tables, experiments and helpers that several tests share."""
