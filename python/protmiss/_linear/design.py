@@ -65,6 +65,8 @@ class Design:
         Those among them that are not continuous.
     subjects
         Codes of the subjects that a relabelling must respect, or None.
+    weights
+        The precision of each sample's unit, relative to a row's residual variance. None is all ones.
     """
 
     formula: str
@@ -77,6 +79,7 @@ class Design:
     variables: pd.DataFrame
     factors: tuple[str, ...]
     subjects: Ints | None
+    weights: Floats | None = None
 
     @cached_property
     def classes(self) -> list[Ints]:
@@ -93,6 +96,10 @@ class Design:
     def leaders(self) -> Ints:
         """The first sample of each unit, so that ``effects[leaders]`` goes with `collapse`."""
         return np.unique(self.units, return_index=True)[1].astype(np.int64)
+
+    @property
+    def unit_weights(self) -> Floats:
+        return np.ones(len(self.leaders)) if self.weights is None else self.weights[self.leaders]
 
     def collapse(self, values: Floats) -> Floats:
         """Features x units: the mean of each unit's observed values."""
@@ -112,6 +119,7 @@ class Design:
             blocks=None if self.blocks is None else combine(self.blocks[samples]),
             variables=self.variables[samples],
             subjects=None if self.subjects is None else combine(self.subjects[samples]),
+            weights=None if self.weights is None else self.weights[samples],
         )
 
 

@@ -142,7 +142,8 @@ def _fit(values: Floats, design: Design, correlation: float) -> Floats:
     matrix, contrasts = matrix.take(order, axis=1), contrasts.take(order, axis=1)
     blocks = np.empty(0, dtype=np.int64) if design.blocks is None else design.blocks[design.leaders]
     ratio = np.inf if correlation == 1 else correlation / (1 - correlation)
-    return native.fit_rows(values, matrix, contrasts, tested, blocks, ratio, runtime.job("Fitting rows"))
+    job = runtime.job("Fitting rows")
+    return native.fit_rows(values, matrix, contrasts, tested, blocks, ratio, design.unit_weights, job)
 
 
 def _contrasts_last(matrix: Floats, contrasts: Floats) -> Floats:

@@ -1,5 +1,5 @@
-//! Samples that share a block and a row of the design form a cell. A fit needs only each cell's count
-//! and mean and the sum of squares within cells, so most designs cost two plain passes over a row.
+//! Samples that share a block and a row of the design form a cell. A fit needs only each cell's total
+//! weight and mean and the sum of squares within cells, so most designs cost two plain passes over a row.
 
 use std::ops::Range;
 
@@ -23,6 +23,8 @@ pub(super) struct Block {
 pub(super) struct Layout {
     /// The samples, cell by cell.
     order: Vec<usize>,
+    /// Their weights, in that order.
+    weights: Vec<f64>,
     pub cells: Vec<Cell>,
     /// Empty for independent samples.
     pub blocks: Vec<Block>,
@@ -37,6 +39,7 @@ pub(super) struct Summary {
     pub mean: f64,
     /// The sum of squares within cells.
     pub within: f64,
+    /// The total weight of each cell's observed values.
     pub counts: Vec<f64>,
     /// Each cell's mean less the row's. It is finite even for an empty cell, unless all are empty.
     pub levels: Vec<f64>,
@@ -44,7 +47,9 @@ pub(super) struct Summary {
 }
 
 impl Layout {
-    pub fn new(design: Matrix, blocks: &[i64]) -> Result<Self> {
+    pub fn new(design: Matrix, blocks: &[i64], weights: &[f64]) -> Result<Self> {
+        let weighed = weights.len() == design.rows() && weights.iter().all(|w| *w > 0.0 && w.is_finite());
+        require(weighed, "each sample needs a positive weight")?;
         require(blocks.is_empty() || blocks.len() == design.rows(), "each sample needs a block")?;
         let mut members = crate::groups::members(blocks)?;
         if blocks.is_empty() {
@@ -78,7 +83,8 @@ impl Layout {
         for met in cells.chunks(1).map(columns).chain(blocks.iter().map(|block| block.columns.clone())) {
             met.iter().for_each(|&i| first[i] = first[i].min(met[0]));
         }
-        Ok(Self { order, cells, blocks, envelope: Envelope::new(first) })
+        let weights = order.iter().map(|&s| weights[s]).collect();
+        Ok(Self { order, weights, cells, blocks, envelope: Envelope::new(first) })
     }
 
     pub fn summarise(&self, y: &[f64], row: &mut Summary) {
@@ -86,21 +92,23 @@ impl Layout {
         row.ordered.extend(self.order.iter().map(|&s| y[s]));
         row.counts.resize(self.cells.len(), 0.0);
         row.levels.resize(self.cells.len(), 0.0);
-        let (mut observed, mut total, mut within) = (0.0, 0.0, 0.0);
+        let (mut weight, mut total, mut within) = (0.0, 0.0, 0.0);
         for ((cell, count), level) in self.cells.iter().zip(&mut row.counts).zip(&mut row.levels) {
+            let w = &self.weights[cell.samples.clone()];
             (*count, *level) = match &row.ordered[cell.samples.clone()] {
-                &[y] => (if_observed(y, 1.0), if_observed(y, y)),
+                &[y] => (if_observed(y, w[0]), if_observed(y, y)),
                 y => {
-                    let count = sum_observed(y, |_| 1.0);
-                    let mean = sum_observed(y, |y| y) / count.max(1.0);
-                    within += sum_observed(y, |y| (y - mean) * (y - mean));
+                    let count = sum_observed(y, w, |_| 1.0);
+                    let mean = sum_observed(y, w, |y| y) / count.max(f64::MIN_POSITIVE);
+                    within += sum_observed(y, w, |y| (y - mean) * (y - mean));
                     (count, mean)
                 }
             };
-            observed += *count;
+            weight += *count;
             total += *count * *level;
         }
-        (row.observed, row.mean, row.within) = (observed as usize, total / observed, within);
+        let observed = y.iter().filter(|y| !y.is_nan()).count();
+        (row.observed, row.mean, row.within) = (observed, total / weight, within);
         row.levels.iter_mut().for_each(|level| *level -= row.mean);
     }
 }
@@ -112,12 +120,14 @@ fn if_observed(y: f64, value: f64) -> f64 {
 }
 
 #[inline(always)]
-fn sum_observed(y: &[f64], term: impl Fn(f64) -> f64) -> f64 {
-    let ((quads, rest), mut lanes) = (y.as_chunks::<4>(), [0.0; 4]);
-    for quad in quads {
+fn sum_observed(y: &[f64], weights: &[f64], term: impl Fn(f64) -> f64) -> f64 {
+    let ((quads, rest), (by_four, last)) = (y.as_chunks::<4>(), weights.as_chunks::<4>());
+    let mut lanes = [0.0; 4];
+    for (quad, w) in quads.iter().zip(by_four) {
         for l in 0..4 {
-            lanes[l] += if_observed(quad[l], term(quad[l]));
+            lanes[l] += if_observed(quad[l], w[l] * term(quad[l]));
         }
     }
-    rest.iter().fold((lanes[0] + lanes[2]) + (lanes[1] + lanes[3]), |sum, &y| sum + if_observed(y, term(y)))
+    let sum = (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]);
+    rest.iter().zip(last).fold(sum, |sum, (&y, w)| sum + if_observed(y, w * term(y)))
 }

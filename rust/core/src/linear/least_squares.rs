@@ -31,6 +31,8 @@ pub struct Model<'a> {
     /// Each sample's block; empty for independent samples.
     pub blocks: &'a [i64],
     pub ratio: f64,
+    /// Each sample's precision, relative to the residual variance.
+    pub weights: &'a [f64],
 }
 
 /// All that depends on a row's gaps but not on its values.
@@ -185,7 +187,7 @@ pub fn fit_rows(values: Matrix, model: &Model, control: &Control) -> Result<Vec<
         model.design.rows() == p && model.contrasts.cols() == k && model.tested <= k,
         "the design, the contrasts and the values do not match",
     )?;
-    let layout = Layout::new(model.design, model.blocks)?;
+    let layout = Layout::new(model.design, model.blocks, model.weights)?;
     let (mut complete, mut row) = (Pattern::new(model, &layout), Summary::default());
     layout.summarise(&vec![0.0; p], &mut row);
     complete.set(&row);
