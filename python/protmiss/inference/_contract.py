@@ -15,6 +15,9 @@ from protmiss._base.arrays import Bools, Floats
 from protmiss._linear import Design
 from protmiss.dataset import Dataset
 
+LEVELS = ("feature", "protein")
+"""What a row of a result can be."""
+
 
 @dataclass(frozen=True)
 class DrawSource:
