@@ -1,4 +1,4 @@
-"""Rubin's two variances on the scoreboard's planted cases, for the table in docs/testing.md."""
+"""Rubin's two variances on the scoreboard's planted cases, for the table in docs/methods/tests.md."""
 
 import sys
 import warnings

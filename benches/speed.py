@@ -1,4 +1,4 @@
-"""Runs every speed benchmark and prints the table of docs/performance.md."""
+"""Runs every speed benchmark and prints the table of docs/validation/speed.md."""
 
 from importlib import import_module
 from pathlib import Path

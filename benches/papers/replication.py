@@ -1,7 +1,7 @@
 """What the replications share: the command line, the public data, and Markdown tables.
 
 An experiment is a function that yields (title, table) pairs. Its keyword-only parameters, ``repeats``
-and ``rows``, default to the sizes behind docs/papers.md and can be set from the command line.
+and ``rows``, default to the sizes behind docs/validation/replications.md. The command line can set them.
 """
 
 from __future__ import annotations

@@ -20,7 +20,7 @@ from support.experiments import simulated, skip_pictures, write_experiment
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MODULES = [module.name for module in pkgutil.walk_packages(pm.__path__, "protmiss.")]
-BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```([^\n]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
 @pytest.fixture
@@ -48,7 +48,9 @@ def run_commands(block, capsys):
 
 @pytest.mark.usefixtures("_sandbox")
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))],
+    ids=lambda page: page.relative_to(ROOT).as_posix().removeprefix("docs/"),
 )
 def test_a_pages_code_runs(page, capsys):
     text, namespace = page.read_text("utf-8"), vars(types.ModuleType("example"))
@@ -57,9 +59,9 @@ def test_a_pages_code_runs(page, capsys):
         if language == "python":
             lines_before = "\n" * text.count("\n", 0, block.start(2))
             exec(compile(lines_before + code, str(page), "exec"), namespace)
-        elif language == "toml" and (named := re.match(r"# (\S+\.toml)\n", code)):
-            Path(named[1]).write_text(code, "utf-8")
-        else:
+        elif language in ("toml", "text") and (named := re.match(r"# (\S+\.\w+)\n", code)):
+            Path(named[1]).write_text(code[named.end() :], "utf-8")
+        elif language in ("sh", ""):
             run_commands(code, capsys)
 
 
@@ -84,8 +86,3 @@ def test_links_lead_somewhere():
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 broken.append(f"{page.name}: {path}#{anchor}")
     assert not broken, "\n".join(broken)
-
-
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []

@@ -1,4 +1,4 @@
-"""The tables of docs/imputation.md say what the registry says."""
+"""The tables of docs/methods/imputers.md say what the registry says."""
 
 from pathlib import Path
 
@@ -16,7 +16,7 @@ BUILT_IN = {name: imputer for name, imputer in imputers().items() if imputer.fam
 
 def table(heading):
     """The first table under a heading, by its first column."""
-    page = (Path(__file__).parents[2] / "docs" / "imputation.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/methods/imputers.md").read_text(encoding="utf-8")
     first = next(
         part for part in page.split(f"## {heading}\n")[1].split("\n\n") if part.strip().startswith("|")
     )

@@ -41,7 +41,7 @@ def test_targets(board, task):
     assert [miss for miss in board[2](task) if not miss.startswith("masked rmse")] == []
 
 
-@pytest.mark.xfail(reason="not reached: see docs/scoreboard.md", strict=True)
+@pytest.mark.xfail(reason="not reached: see docs/validation/accuracy.md", strict=True)
 def test_target_for_masked_cells(board):
     assert not any(miss.startswith("masked rmse") for miss in board[2]("impute"))
 

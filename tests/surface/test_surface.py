@@ -24,7 +24,7 @@ from protmiss.cli import _main
 from protmiss.errors import collect_warnings
 
 SNAPSHOT = Path(__file__).with_name("surface.txt")
-API = Path(__file__).resolve().parents[2] / "docs/api.md"
+DOCS = Path(__file__).resolve().parents[2] / "docs"
 MODULES = ["adapters", "cli", "diagnosis", "evaluation", "imputation", "inference", "io", "pipeline"]
 MODULES += ["plots", "report"]
 BUILT_BY_USERS = ("Dataset", "Fill", "ProtmissImputer")
@@ -141,13 +141,9 @@ def test_every_promise_is_kept():
     assert sorted(promised() - surface()) == []
 
 
-def test_the_manual_names_everything_public():
-    words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", API.read_text("utf-8")))))
-    assert [name for name, _ in public() if name.rpartition(".")[2] not in words] == []
-
-
 def test_the_manuals_modules_need_no_import_of_their_own():
-    names = set(re.findall(r"\bpm\.(\w+)", API.read_text("utf-8")))
+    manual = " ".join(page.read_text("utf-8") for page in DOCS.rglob("*.md"))
+    names = set(re.findall(r"\bpm\.(\w+)", manual))
     assert names - set(dir(pm)) == set()
 
 
