@@ -2,6 +2,7 @@
 
 from protmiss.inference._builtin import METHODS
 from protmiss.inference._compare import compare
+from protmiss.inference._contract import LEVELS
 from protmiss.inference._table import STATUSES
 
-__all__ = ["METHODS", "STATUSES", "compare"]
+__all__ = ["LEVELS", "METHODS", "STATUSES", "compare"]
