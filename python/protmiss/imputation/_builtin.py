@@ -28,6 +28,7 @@ IMPUTERS = (
         mechanism="both",
         assumption="values are lost at random or along each sample's detection curve",
         cost="n p",
+        keeps_fdr="across conditions",
     ),
     Imputer(
         "mi",
@@ -39,6 +40,7 @@ IMPUTERS = (
         reference=_PAPER,
         by_condition=True,
         random=True,
+        keeps_fdr="across conditions",
     ),
     Imputer(
         "hybrid",
@@ -50,6 +52,7 @@ IMPUTERS = (
         reference=_PAPER,
         by_condition=True,
         random=True,
+        keeps_fdr="across conditions",
     ),
     Imputer(
         "slsa",
@@ -60,6 +63,7 @@ IMPUTERS = (
         cost="n p min(n, candidates)",
         reference=_PAPER,
         by_condition=True,
+        keeps_fdr="always",
     ),
     Imputer(
         "knn",
@@ -69,6 +73,7 @@ IMPUTERS = (
         assumption="features that are close where seen are close in the gaps too",
         cost="n p min(n, candidates)",
         reference="Troyanskaya et al. 2001",
+        keeps_fdr="always",
     ),
     Imputer(
         "sample_knn",
@@ -78,6 +83,7 @@ IMPUTERS = (
         assumption="samples that are close overall are close in each feature",
         cost="n p^2",
         reference="Shen et al. 2021",
+        keeps_fdr="always",
     ),
     Imputer(
         "seq_knn",
@@ -87,6 +93,7 @@ IMPUTERS = (
         assumption="as knn, and features already filled are good neighbours",
         cost="n p min(n, candidates)",
         reference="Kim et al. 2004",
+        keeps_fdr="always",
     ),
     Imputer(
         "mle",
@@ -97,6 +104,7 @@ IMPUTERS = (
         cost="n p^3 a step",
         reference="Schafer 1997",
         by_condition=True,
+        keeps_fdr="always",
     ),
     Imputer(
         "igcda",
@@ -108,6 +116,7 @@ IMPUTERS = (
         reference=_PAPER,
         by_condition=True,
         random=True,
+        keeps_fdr="across conditions",
     ),
     Imputer(
         "pa",
@@ -118,6 +127,7 @@ IMPUTERS = (
         cost="n p",
         reference=_PAPER,
         random=True,
+        keeps_fdr="always",
     ),
     Imputer(
         "impseq",
@@ -137,6 +147,7 @@ IMPUTERS = (
         cost="n p predictors^2 a sweep",
         reference="van Buuren and Groothuis-Oudshoorn 2011",
         random=True,
+        keeps_fdr="always",
     ),
     Imputer(
         "forest",
@@ -147,6 +158,7 @@ IMPUTERS = (
         cost="trees n log(n) p^1.5 a sweep",
         reference="Stekhoven and Bühlmann 2012",
         random=True,
+        keeps_fdr="always",
     ),
     Imputer(
         "pca",
@@ -157,6 +169,7 @@ IMPUTERS = (
         cost="n p rank^2 a step, for each rank tried",
         reference="Josse and Husson 2012",
         random=True,
+        keeps_fdr="always",
     ),
     Imputer(
         "ppca",
@@ -166,6 +179,7 @@ IMPUTERS = (
         assumption="a given number of normal components plus equal noise",
         cost="n p rank^2 a step",
         reference="Tipping and Bishop 1999",
+        keeps_fdr="always",
     ),
     Imputer(
         "bpca",
@@ -175,6 +189,7 @@ IMPUTERS = (
         assumption="normal components plus equal noise; a prior switches off the needless ones",
         cost="n p rank^2 a step",
         reference="Oba et al. 2003",
+        keeps_fdr="always",
     ),
     Imputer(
         "nipals",
@@ -264,6 +279,7 @@ IMPUTERS = (
         cost="n p",
         reference="Lazar et al. 2016",
         random=True,
+        keeps_fdr="always",
     ),
     Imputer(
         "qrilc",
@@ -274,6 +290,7 @@ IMPUTERS = (
         cost="n p",
         reference="Lazar 2015",
         random=True,
+        keeps_fdr="always",
     ),
     Imputer(
         "perseus",
@@ -284,5 +301,6 @@ IMPUTERS = (
         cost="n p",
         reference="Tyanova et al. 2016",
         random=True,
+        keeps_fdr="always",
     ),
 )

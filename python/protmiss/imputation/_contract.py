@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -45,6 +45,12 @@ class Block:
         return np.arange(self.values.shape[1], dtype=np.int64) if codes is None else codes
 
     def rng(self, *path: int | str) -> np.random.Generator:
+        """The random stream named by `path`, the same for the same seed.
+
+        Returns
+        -------
+        numpy.random.Generator
+        """
         return runtime.generator(self.seed, *path)
 
 
@@ -93,6 +99,10 @@ class Imputer:
         Whether it works within each condition unless the user says otherwise.
     random
         Whether its best guess depends on the seed.
+    keeps_fdr
+        When Rubin's rules keep the false discovery rate on its draws: ``"always"``, or only when it
+        fills ``"across conditions"``. ``benches/rubin_imputers.py`` measures this. It is None for
+        a method without draws, and for a user's.
     """
 
     name: str
@@ -104,6 +114,7 @@ class Imputer:
     reference: str = ""
     by_condition: bool = False
     random: bool = False
+    keeps_fdr: Literal["always", "across conditions"] | None = None
 
     def __call__(self, block: Block, **settings: Any) -> Fill:
         return self.function(block, **settings)
