@@ -8,6 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
+from openpyxl.utils.escape import unescape
 
 import protmiss as pm
 from protmiss.io import atomic_path, staged, write_table
@@ -163,3 +164,18 @@ with staged(sys.argv[1]) as place:
     assert done.returncode
     assert sign in done.stderr
     assert {p.name: p.read_text() for p in tmp_path.iterdir() if p.name[0] != "."} == {"a.tsv": "old"}
+
+
+def test_a_workbook_keeps_what_xml_cannot_spell(tmp_path):
+    texts = ["a\x01b", "_x0041_", " padded ", "line\r\nbreak", "R&D", "对照\uffff", "SEPT2", "1-Mar"]
+    table = pd.DataFrame({"t": texts, "x": [np.inf, -np.inf, np.nan, 1, 2, 3, 4, 5]}).reindex(
+        columns=["t", "x", *range(30)], fill_value=7
+    )
+    write_table(table, tmp_path / "t.xlsx", index=False)
+    sheet = openpyxl.load_workbook(tmp_path / "t.xlsx").active
+    assert [unescape(cell.value) for cell in sheet["A"][1:]] == texts
+    assert [cell.value for cell in sheet["B"][1:5]] == ["inf", "-inf", None, 1]
+    assert sheet.auto_filter.ref == sheet.dimensions == "A1:AF9"
+    assert_array_equal(pd.read_excel(tmp_path / "t.xlsx", engine="calamine").iloc[:, 2:], 7)
+    with pytest.raises(pm.InputError, match="too long for an Excel cell"):
+        write_table(pd.DataFrame({"t": ["x" * 40_000]}), tmp_path / "t.xlsx")

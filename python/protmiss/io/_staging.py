@@ -31,6 +31,16 @@ def staged(
         The names that this kind of run may write. They are checked before the block starts, and an
         earlier run's file among them that this run did not write is removed, so runs do not mix.
 
+    Yields
+    ------
+    Path
+        The hidden folder.
+
+    Raises
+    ------
+    InputError
+        If the folder cannot be written in, or an output would replace an input or a folder.
+
     Examples
     --------
     >>> with tempfile.TemporaryDirectory() as out:
@@ -70,6 +80,16 @@ def atomic_path(path: PathLike, *, protect: Iterable[PathLike | None] = ()) -> I
     """Give a path to write to, which becomes `path` only if the block ends without an error.
 
     It has the same file name as `path`. `protect` is as for `staged`.
+
+    Yields
+    ------
+    Path
+        The path to write to.
+
+    Raises
+    ------
+    InputError
+        As for `staged`.
 
     Examples
     --------

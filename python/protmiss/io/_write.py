@@ -3,16 +3,11 @@
 from __future__ import annotations
 
 import gzip
-import io
-import math
-import os
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from datetime import datetime
 from functools import partial
-from itertools import groupby
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,12 +16,14 @@ import pyarrow.compute as pc
 
 from protmiss._base import options, runtime
 from protmiss.errors import InputError, listing
+from protmiss.io import _cells
 from protmiss.io._staging import PathLike, atomic_path
+from protmiss.io._workbook import Worksheet, write_workbook
 
-_CELLS_AT_ONCE = 250_000
+PLAIN_SHEET = "Sheet1"
+"""The name of the worksheet in a workbook of one table."""
+
 _CELLS_IN_ROW_GROUP = 8_000_000
-_BYTES_IN_FLIGHT = 32 << 20
-_EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_TEXT = 1_048_575, 16_384, 32_767
 
 
 def write_table(
@@ -52,6 +49,12 @@ def write_table(
     threads
         As for every verb. The bytes do not depend on it.
 
+    Raises
+    ------
+    InputError
+        If the ending names no format, the file is protected or cannot be written, or the table is too
+        large for a worksheet.
+
     Examples
     --------
     >>> import tempfile
@@ -66,103 +69,39 @@ def write_table(
     writer = next((writer for ending, writer in _WRITERS.items() if name.endswith(ending)), None)
     if writer is None:
         raise InputError(f"cannot tell the format of {str(path)!r}; end it in one of {listing(_WRITERS, 9)}")
-    names = [str(name) for name in frame.columns]
-    labels = pd.DataFrame(index=range(len(frame)))
-    if options.flag("index", index):
-        for level, title in enumerate(frame.index.names):
-            title = "id" if title is None else str(title)
-            while title in names or title in labels:
-                title += "_"
-            labels[title] = frame.index.get_level_values(level)
-    names = [*labels.columns, *names]
+    names, frames = _cells.with_labels(frame, options.flag("index", index))
     if not names:
         raise InputError("the table has no columns; there is nothing to write")
     with runtime.scope(threads), atomic_path(path, protect=protect) as place:
-        writer(names, [labels, frame], place)
+        writer(names, frames, place)
 
 
-def _arrow(column: pd.Series) -> pa.Array:
-    """Numbers and truth values keep their type, and anything else is text."""
-    if column.dtype == object and pd.api.types.infer_dtype(column) in ("boolean", "floating", "integer"):
-        column = column.convert_dtypes()
-    if column.dtype.kind in "fiub":
-        array = pa.array(column, from_pandas=True)
-    else:
-        array = pa.array(column.astype(str).to_numpy(object), pa.string(), mask=column.isna().to_numpy())
-    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
-
-
-def _as_text(array: pa.Array, delimiter: str) -> pa.Array:
-    if pa.types.is_boolean(array.type):
-        array = pa.array(["FALSE", "TRUE"]).take(array.cast(pa.uint8()))
-    elif pa.types.is_floating(array.type):
-        array = array.cast(pa.float64()).cast(pa.string())
-    elif pa.types.is_integer(array.type):
-        array = array.cast(pa.string())
-    elif pc.any(awkward := pc.match_substring_regex(array, f'[{delimiter}"\r\n]')).as_py():
-        quoted = pc.binary_join_element_wise('"', pc.replace_substring(array, '"', '""'), '"', "")
-        array = pc.if_else(awkward, quoted, array)
-    return array.fill_null("")
-
-
-def _runs(frames: list[pd.DataFrame]) -> list[Any]:
-    """The columns, with neighbours of one numeric type as one matrix, which is formatted in one call."""
-    runs: list[Any] = []
-    for frame in frames:
-        start = 0
-        for dtype, group in groupby(frame.dtypes):
-            stop = start + len(list(group))
-            if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
-                runs.append(frame.iloc[:, start:stop].to_numpy())
-            else:
-                runs += [_arrow(frame.iloc[:, j]) for j in range(start, stop)]
-            start = stop
-    return runs
-
-
-def _lines(runs: list[Any], delimiter: str, rows: slice) -> pa.Buffer:
-    fields = []
-    for run in runs:
-        if isinstance(run, np.ndarray):
-            cells = _as_text(pa.array(run[rows].ravel(), from_pandas=True), delimiter)
-            starts = pa.array(np.arange(0, len(cells) + 1, run.shape[1], dtype=np.int32))
-            fields.append(pc.binary_join(pa.ListArray.from_arrays(starts, cells), delimiter))
-        else:
-            fields.append(_as_text(run[rows], delimiter))
-    fields[-1] = pc.binary_join_element_wise(fields[-1], "\n", "")
-    lines = pc.binary_join_element_wise(*fields, delimiter)
-    _, offsets, text = lines.buffers()
-    return text.slice(0, int(np.frombuffer(offsets, np.int32)[len(lines)]))
-
-
-class _Settler:
-    """Sends a growing file to disk now and then: one flush of all of it would hold up Ctrl-C."""
-
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._settled = file, 0
-
-    def __call__(self) -> None:
-        if self._file.tell() > self._settled + _BYTES_IN_FLIGHT:
-            os.fsync(self._file.fileno())
-            self._settled = self._file.tell()
+def _as_text(cells: pa.Array, delimiter: str) -> pa.Array:
+    if pa.types.is_boolean(cells.type):
+        cells = pa.array(["FALSE", "TRUE"]).take(cells.cast(pa.uint8()))
+    elif not pa.types.is_string(cells.type):
+        cells = _cells.digits(cells)
+    elif _cells.any_holds(cells, awkward := f'[{delimiter}"\r\n]'):
+        quoted = pc.binary_join_element_wise('"', pc.replace_substring(cells, '"', '""'), '"', "")
+        cells = pc.if_else(pc.match_substring_regex(cells, awkward), quoted, cells)
+    return cells.fill_null("") if cells.null_count else cells
 
 
 def _write_text(delimiter: str, names: list[str], frames: list[pd.DataFrame], path: Path) -> None:
-    rows, step = len(frames[0]), max(1, _CELLS_AT_ONCE // len(names))
-    blocks = [slice(start, start + step) for start in range(0, rows, step)]
-    lines = partial(_lines, _runs(frames), delimiter)
-    wave = 4 * runtime.threads()
+    runs = _cells.column_runs(frames)
+
+    def lines(rows: slice) -> memoryview:
+        texts = [_as_text(_cells.cells_of(run, rows), delimiter) for run in runs]
+        return _cells.joined_rows(runs, texts, delimiter, "\n")
+
     with ExitStack() as stack:
         file: Any = stack.enter_context(open(path, "wb"))
-        settle = _Settler(file)
+        settle = _cells.Settler(file)
         if path.suffix.lower() == ".gz":
             file = stack.enter_context(gzip.GzipFile("", "wb", 4, file, mtime=0))
         file.write((delimiter.join(_as_text(pa.array(names), delimiter).to_pylist()) + "\n").encode())
-        for start in range(0, len(blocks), wave):
-            runtime.report(f"writing {path.name}", start / len(blocks))
-            with runtime.scope(progress=False):
-                for text in runtime.map_items(lines, blocks[start : start + wave], "writing"):
-                    file.write(memoryview(text))
+        for text in _cells.in_blocks(lines, len(frames[0]), len(names), f"writing {path.name}"):
+            file.write(text)
             settle()
 
 
@@ -171,7 +110,7 @@ def _write_parquet(names: list[str], frames: list[pd.DataFrame], path: Path) -> 
 
     if len(set(names)) < len(names):
         raise InputError("Parquet cannot hold repeated column names; make each one unique")
-    runs, rows = _runs(frames), len(frames[0])
+    runs, rows = _cells.column_runs(frames), len(frames[0])
 
     def piece(block: slice) -> pa.Table:
         columns = []
@@ -185,60 +124,15 @@ def _write_parquet(names: list[str], frames: list[pd.DataFrame], path: Path) -> 
         open(path, "wb") as file,
         pq.ParquetWriter(file, piece(slice(0)).schema, use_dictionary=False) as out,
     ):
-        settle = _Settler(file)
+        settle = _cells.Settler(file)
         for start in range(0, rows, step):
             runtime.report(f"writing {path.name}", start / rows)
             out.write_table(piece(slice(start, start + step)))
             settle()
 
 
-class _Exact(float):
-    """XlsxWriter formats numbers to 16 digits, one too few to read a float back."""
-
-    def __format__(self, _: str) -> str:
-        return repr(float(self)).upper()
-
-
-def _write_cell(sheet: Any, row: int, column: int, value: Any) -> None:
-    if isinstance(value, bool):
-        sheet.write_boolean(row, column, value)
-    elif isinstance(value, int | float) and math.isfinite(value):
-        sheet.write_number(row, column, _Exact(value))
-    elif value is not None:
-        text = str(value)
-        if len(text) > _EXCEL_TEXT:
-            raise InputError(f"{text[:20]!r}... is too long for an Excel cell; write .tsv or .parquet")
-        if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would take it for its own XML
-            sheet.write_rich_string(row, column, text[0], text[1], text[2:])
-        else:
-            sheet.write_string(row, column, text)
-
-
 def _write_excel(names: list[str], frames: list[pd.DataFrame], path: Path) -> None:
-    import xlsxwriter
-
-    rows = len(frames[0])
-    if rows > _EXCEL_ROWS or len(names) > _EXCEL_COLUMNS:
-        raise InputError(
-            f"{rows:,} x {len(names):,} is more than an Excel sheet holds; write .tsv or .parquet"
-        )
-    columns = [_arrow(frame.iloc[:, j]) for frame in frames for j in range(frame.shape[1])]
-    packed = io.BytesIO()
-    settings = {"constant_memory": True, "tmpdir": str(path.parent), "use_zip64": True}
-    with xlsxwriter.Workbook(packed, settings) as book:
-        book.set_properties({"created": datetime(2000, 1, 1)})
-        sheet = book.add_worksheet()
-        sheet.freeze_panes(1, 1)
-        for j, name in enumerate(names):
-            _write_cell(sheet, 0, j, name)
-        step = max(1, _CELLS_AT_ONCE // len(names))
-        for start in range(0, rows, step):
-            runtime.report(f"writing {path.name}", start / rows)
-            block = zip(*(column[start : start + step].to_pylist() for column in columns), strict=True)
-            for i, cells in enumerate(block, start + 1):
-                for j, value in enumerate(cells):
-                    _write_cell(sheet, i, j, value)
-    path.write_bytes(packed.getbuffer())
+    write_workbook([Worksheet(PLAIN_SHEET, names, frames)], path)
 
 
 _WRITERS: dict[str, Callable[[list[str], list[pd.DataFrame], Path], None]] = {
