@@ -38,7 +38,8 @@ def resolve_design(
     terms = default_terms(sheet) if formula is None else formula_terms(sheet, formula)
     model = _Model(terms)
     asked = requests(contrast, terms)
-    if omnibus and contrast is None:  # the pairs with the first condition span the rest
+    if omnibus and contrast is None and "condition" in terms.factors:
+        # The pairs with the first condition span the rest.
         asked = asked[: len(terms.factors["condition"]) - 1]
     contrasts = [model.contrast(request) for request in asked]
     vectors = np.array([c.vector for c in contrasts])

@@ -16,9 +16,9 @@ from protmiss.imputation import Imputation
 from protmiss.inference import _fdr as rates
 from protmiss.inference import _table
 from protmiss.inference._builtin import DEFAULT, DEFAULT_FOR_IMPUTATION, METHODS
-from protmiss.inference._contract import Problem
+from protmiss.inference._contract import LEVELS, Problem
 from protmiss.inference._inputs import TestInput, prepare_rows
-from protmiss.inference._permutation.relabel import relabelled_p_values
+from protmiss.inference._permutation.resampling import resampled_q_values
 
 _RESAMPLES = 100
 
@@ -102,7 +102,7 @@ def compare(
     settings = {
         "method": method,
         "options": chosen,
-        "level": options.choice("level", level, ("feature", "protein")),
+        "level": options.choice("level", level, LEVELS),
         "omnibus": options.flag("omnibus", omnibus),
         "min_log2fc": (min_log2fc := options.number("min_log2fc", min_log2fc, 0)),
         "confidence": (confidence := options.number("confidence", confidence, 0, 1, strict=True)),
@@ -133,11 +133,8 @@ def compare(
             runtime.report("Correcting for multiplicity", i / len(outcome.tests))
             estimates = outcome.tests[i]
             p_value = _table.p_values(estimates, counts)
-            if estimates.resampled_p is not None:
-                q_value = rates.resampling(p_value, [estimates.resampled_p])
-            elif resamples:
-                pools = relabelled_p_values(run, problem, i, resolve)
-                q_value = rates.resampling(p_value, (pool[~counts.empty] for pool in pools))
+            if resamples:
+                q_value = resampled_q_values(p_value, estimates, counts.empty, run, problem, i, resolve)
             else:
                 q_value = rates.storey(p_value) if fdr == "storey" else rates.benjamini_hochberg(p_value)
             parts.append(_table.columns(estimates, counts, p_value, q_value))

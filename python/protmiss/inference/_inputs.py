@@ -16,6 +16,7 @@ from protmiss.dataset import Dataset
 from protmiss.errors import InputError, warn
 from protmiss.imputation import Imputation
 from protmiss.inference._contract import DrawSource, Method
+from protmiss.inference._draws import warn_if_misleading
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,7 @@ def _completed(source: Imputation, method: Method) -> tuple[Dataset, DrawSource 
     data = source.data
     has_gaps = bool(np.isnan(data.array).any())
     if method.takes == "draws":
+        warn_if_misleading(source)
         if has_gaps and len(source.draws) < 2:
             warn(
                 f"this imputation ({source.method}) has a single draw, so imputed values count as observed "
