@@ -14,7 +14,7 @@ concurrency:
 
 jobs:
   test:
-    name: Linters and tests
+    name: Linters, tests and the manual
     runs-on: ubuntu-latest
     timeout-minutes: 45
     steps:
@@ -23,23 +23,25 @@ jobs:
         with:
           python-version: "3.11"
       - run: rustup toolchain install stable --profile minimal --component clippy,rustfmt
+      - uses: mamba-org/setup-micromamba@v2 # for actionlint
       - run: .ci/run
+      - uses: actions/upload-artifact@v6
+        with:
+          name: manual
+          path: docs/_build/html
 
-  dependencies:
-    name: Python ${{ matrix.python }}, ${{ matrix.resolution }} dependencies
+  wheel:
+    name: The wheel, with the ${{ matrix.versions }} Python and dependencies
     runs-on: ubuntu-latest
     timeout-minutes: 45
     strategy:
       fail-fast: false
       matrix:
-        include:
-          - { python: "3.10", resolution: lowest-direct }
-          - { python: "3.13", resolution: highest }
+        versions: [oldest, newest]
     steps:
       - uses: actions/checkout@v5
       - uses: actions/setup-python@v6
         with:
-          python-version: ${{ matrix.python }}
-      - run: pip install uv
-      - run: uv pip install --system --resolution ${{ matrix.resolution }} --editable ".[dev]"
-      - run: pytest -q
+          python-version: "3.11"
+      - run: rustup toolchain install stable --profile minimal
+      - run: make test-${{ matrix.versions }}

@@ -37,7 +37,7 @@ jobs:
         with:
           command: ${{ matrix.command }}
           args: ${{ matrix.command == 'build' && '--release --locked' || '' }} --out dist
-          manylinux: auto
+          manylinux: "2014" # glibc 2.17
       - name: Install it, and run the demo outside the checkout
         run: |
           python -m pip install dist/*

@@ -18,7 +18,7 @@ from protmiss.imputation import _registry
 from support.experiments import simulated, skip_pictures, write_experiment
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MODULES = [module.name for module in pkgutil.walk_packages(pm.__path__, "protmiss.")]
 BLOCK = re.compile(r"^```([^\n]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
@@ -86,3 +86,7 @@ def test_links_lead_somewhere():
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 broken.append(f"{page.name}: {path}#{anchor}")
     assert not broken, "\n".join(broken)
+
+
+def test_the_citation_file_gives_this_version():
+    assert f"\nversion: {pm.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
