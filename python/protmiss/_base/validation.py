@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from protmiss._base import limits
+from protmiss._base import headers, limits
 from protmiss._base.arrays import Bools, Floats, Ints, frozen
 from protmiss.errors import InputError, counted, listing, warn
 
 ONE_CONDITION = "all"
 """The condition of every sample when no design is given."""
 
-_LABEL_COLUMNS = ("condition", "subject", "batch")
 _LARGEST_VALUE = 1e30  # fourth powers of values stay finite, and so do squares in float32
 _LARGEST_LOG2 = 200.0
 
@@ -128,8 +127,12 @@ def checked_design(design: Any, samples: pd.Index, labelled: bool) -> pd.DataFra
         design = design.set_index("sample")
     design = _matched(design, samples, "the design", "sample", labelled).copy()
     if "condition" not in design:
-        raise InputError(f"the design has no 'condition' column (it has {listing(design.columns)}); add one")
-    for column in design.columns.intersection(_LABEL_COLUMNS):
+        if design.columns.empty or headers.of_kind(design.columns, "condition"):
+            raise InputError(
+                f"the design has no 'condition' column (it has {listing(design.columns)}); add one"
+            )
+        design.insert(0, "condition", ONE_CONDITION)  # covariates alone, for a formula
+    for column in design.columns.intersection(headers.ROLES):
         if (blank := is_blank(design[column])).any():
             raise InputError(f"sample {listing(design.index[blank])} has no {column}; fill it in the design")
         design[column] = design[column].astype(str).astype(object)

@@ -38,12 +38,15 @@ class ContrastRequest:
 
 
 def requests(contrast: Any, terms: Terms) -> list[ContrastRequest]:
-    """The contrasts that `contrast` asks for. None asks for all pairs of conditions."""
+    """The contrasts that `contrast` asks for. None asks for all pairs of conditions.
+
+    In a model without conditions, None asks for the effect of its only variable.
+    """
     reader = _Reader(terms)
     if contrast is None:
         conditions = terms.factors.get("condition")
         if conditions is None:
-            raise InputError("the formula leaves out condition; add it, or name the contrast to test")
+            return _of_the_only_variable(terms, reader)
         if len(conditions) < 2:
             raise InputError(
                 f"every sample is in condition {conditions[0]!r}, so there is nothing to compare; "
@@ -63,6 +66,31 @@ def requests(contrast: Any, terms: Terms) -> list[ContrastRequest]:
     return found
 
 
+def _of_the_only_variable(terms: Terms, reader: _Reader) -> list[ContrastRequest]:
+    """Without conditions: the slope of the model's one covariate, or the pairs of its one factor."""
+    variables = [name for name in terms.sheet if name != "batch"]
+    slopes = [name for name, owner in zip(terms.names, terms.owners, strict=True) if owner != "1"]
+    slopes = [name for name in slopes if not any(f"{word}[" in name for word in terms.written)]
+    if len(variables) == 1 and variables[0] in terms.factors:
+        levels = [_label(level) for level in terms.factors[variables[0]]]
+        pairs = [
+            (f"{b} vs {a}", f"{variables[0]}[{b}]", f"{variables[0]}[{a}]")
+            for a, b in combinations(levels, 2)
+        ]
+        if pairs:
+            return [ContrastRequest(name, reader.pair(b, a).weights) for name, b, a in pairs]
+    elif len(variables) == len(slopes) == 1:
+        return [reader.one(slopes[0])]
+    raise InputError(
+        "the formula leaves out condition; add it, or name the contrast to test, "
+        f"such as one of {listing(reader.offered, 8)}"
+    )
+
+
+def _label(level: Any) -> str:
+    return level if isinstance(level, str) else f"{level:.15g}"
+
+
 def _is_weights(contrast: Mapping[Any, Any]) -> bool:
     return bool(contrast) and all(isinstance(weight, Real) for weight in contrast.values())
 
@@ -73,8 +101,9 @@ class _Reader:
         bare: dict[str, list[Cell]] = {}
         for variable, levels in terms.factors.items():
             for level in levels:
-                label = level if isinstance(level, str) else f"{level:.15g}"
-                self.known[f"{variable}[{label}]"] = ((variable, level),)
+                label = _label(level)
+                for word in (variable, *(word for word, name in terms.written.items() if name == variable)):
+                    self.known[f"{word}[{label}]"] = ((variable, level),)
                 bare.setdefault(label, []).append(((variable, level),))
         self.known |= {label: cells[0] for label, cells in bare.items() if len(cells) == 1}
         self.conditions = terms.factors.get("condition", [])

@@ -5,17 +5,19 @@ from __future__ import annotations
 import ast
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from protmiss._base import headers
 from protmiss._base.arrays import Floats
-from protmiss.errors import InputError, did_you_mean, listing
+from protmiss._base.validation import ONE_CONDITION
+from protmiss._linear.spelling import Spelling
+from protmiss.errors import InputError, listing
 
-_LABELS = ("condition", "subject", "batch")
-_RANDOM_SUBJECT = re.compile(r"(?:\+|(?<=~))\s*\(\s*1\s*\|\s*subject\s*\)")
+_RANDOM = re.compile(r"(?:\+|(?<=~))\s*\(\s*1\s*\|\s*(\w+)\s*\)")
 _QUOTED = re.compile(r"`([\w .-]*)`")
 _MATHS = ("log", "log2", "log10", "exp", "sqrt")
 _FUNCTIONS = ("C", "I", "center", "scale", "poly", "bs", "cr", *_MATHS)
@@ -40,6 +42,8 @@ class Terms:
         The columns for a sheet like `sheet`.
     subject
         What the formula says of subjects: ``"fixed"``, ``"random"`` or ``""``.
+    written
+        The variable that each name in the formula stands for, such as ``condition`` for ``treatment``.
     """
 
     formula: str
@@ -49,6 +53,7 @@ class Terms:
     owners: list[str]
     build: Callable[[pd.DataFrame], Floats]
     subject: str = ""
+    written: dict[str, str] = field(default_factory=dict)
 
 
 def natural_order(labels: Iterable[str]) -> list[str]:
@@ -62,7 +67,10 @@ def natural_order(labels: Iterable[str]) -> list[str]:
 
 
 def default_terms(sheet: pd.DataFrame) -> Terms:
-    """One mean for each condition, and a shift for each batch after the first."""
+    """One mean for each condition, and a shift for each batch after the first; or a lone covariate's slope."""
+    if (covariate := sole_covariate(sheet)) is not None:
+        batches = "batch" in sheet and sheet["batch"].nunique() > 1
+        return formula_terms(sheet, f"~ {covariate}" + " + batch" * batches)
     factors = {name: natural_order(sheet[name]) for name in ("condition", "batch") if name in sheet}
     if len(factors.get("batch", ())) == 1:
         del factors["batch"]
@@ -77,53 +85,78 @@ def default_terms(sheet: pd.DataFrame) -> Terms:
     return Terms("~ " + " + ".join(factors), sheet[list(factors)], factors, names, owners, build)
 
 
+def sole_covariate(sheet: pd.DataFrame) -> str | None:
+    """In a sheet without conditions, the column of measurements, if nothing else could be tested."""
+    if set(sheet["condition"]) != {ONE_CONDITION}:
+        return None
+    varying = [name for name in sheet if not headers.kind_of(name) and sheet[name].nunique() > 1]
+    numeric = [name for name in varying if sheet[name].dtype.kind in "fiu"]
+    labels = [name for name in varying if name not in numeric and sheet[name].nunique() < len(sheet)]
+    return numeric[0] if len(numeric) == 1 and not labels and isinstance(numeric[0], str) else None
+
+
 def formula_terms(sheet: pd.DataFrame, formula: Any) -> Terms:
     """The columns of a formula in Wilkinson's notation, such as ``~ condition * sex + age``."""
     import formulaic
 
     if not isinstance(formula, str) or formula.rpartition("~")[0].strip():
         raise InputError(f"formula is {formula!r}; write it as text like '~ condition + batch'")
-    text, random = _RANDOM_SUBJECT.subn("", formula)
+    spelling = Spelling(sheet)
+    text, random = _without_random_subject(spelling.encode(formula), spelling)
     try:
         parsed: Any = formulaic.Formula(text)
-        kept = [term for term in parsed if str(term) not in ("subject", "C(subject)")]
+        kept = [term for term in parsed if not spelling.is_subject(re.sub(r"^C\((\w+)\)$", r"\1", str(term)))]
         subject = "fixed" if len(kept) < len(parsed) else "random" if random else ""
         model: Any = formulaic.Formula(kept)
-        variables = sorted({name for term in kept for factor in term.factors for name in _columns(factor)})
-        for name in variables + ["subject"] * bool(subject):
-            if name not in sheet:
-                raise InputError(
-                    f"the formula uses {name!r}, which is not in the sample sheet"
-                    f"{did_you_mean(name, sheet.columns)}; its columns are {listing(sheet.columns, 12)}"
-                )
-        typed = pd.DataFrame({name: _variable(sheet[name]) for name in variables}, index=sheet.index)
+        words = sorted({word for term in kept for factor in term.factors for word in _columns(factor)})
+        columns = spelling.columns(words)
+        if subject:
+            spelling.columns(["subject"])
+        typed = pd.DataFrame({name: _variable(sheet[name]) for name in columns.values()}, index=sheet.index)
         typed = typed.reset_index(drop=True)
+
+        def as_written(table: pd.DataFrame) -> pd.DataFrame:
+            return pd.DataFrame({word: table[name] for word, name in columns.items()}, index=table.index)
+
         with np.errstate(all="ignore"):
             spec = model.get_model_matrix(
-                typed, context=_CONTEXT, output="numpy", na_action="ignore"
+                as_written(typed), context=_CONTEXT, output="numpy", na_action="ignore"
             ).model_spec
-    except InputError:
-        raise
+    except InputError as error:
+        raise InputError(spelling.decode(str(error))) from None
     except Exception as error:  # formulaic passes on whatever a transform raises
-        cause = (str(error).splitlines() or [type(error).__name__])[0].rstrip(".")
+        cause = spelling.decode((str(error).splitlines() or [type(error).__name__])[0].rstrip("."))
         raise InputError(
             f"formula {formula!r} cannot be used ({cause}); write it like '~ condition + batch'"
         ) from None
 
     def build(table: pd.DataFrame) -> Floats:
         with np.errstate(all="ignore"):
-            matrix = np.asarray(spec.get_model_matrix(table, context=_CONTEXT), dtype=np.float64)
+            matrix = np.asarray(spec.get_model_matrix(as_written(table), context=_CONTEXT), dtype=np.float64)
         if not np.isfinite(matrix).all():
             raise InputError(f"formula {formula!r} is not finite for every sample; check its transforms")
         return matrix
 
     factors = {
         name: natural_order(typed[name]) if typed[name].dtype == object else sorted(set(typed[name]))
-        for name in variables
-        if typed[name].dtype == object or re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*[,)]", text)
+        for word, name in columns.items()
+        if typed[name].dtype == object or re.search(rf"\bC\(\s*`?{re.escape(word)}`?\s*[,)]", text)
     }
-    owners = [str(term) for term, columns in spec.term_indices.items() for _ in columns]
-    return Terms(formula, typed, factors, list(spec.column_names), owners, build, subject)
+    owners = [spelling.decode(str(term)) for term, own in spec.term_indices.items() for _ in own]
+    names = [spelling.decode(name) for name in spec.column_names]
+    written = {spelling.decode(word): name for word, name in columns.items()}
+    return Terms(formula, typed, factors, names, owners, build, subject, written)
+
+
+def _without_random_subject(text: str, spelling: Spelling) -> tuple[str, bool]:
+    for word in _RANDOM.findall(text):
+        if word != "subject" and not spelling.is_subject(word):
+            raise InputError(
+                f"only the subject can be a random effect; call the column {spelling.decode(word)!r} "
+                "'subject' in the sample sheet, or add it to the formula as an ordinary term"
+            )
+    text, count = _RANDOM.subn("", text)
+    return text, count > 0
 
 
 def _columns(factor: Any) -> set[str]:
@@ -168,10 +201,10 @@ def _check_expression(tree: ast.AST, code: str) -> None:
 
 def _variable(column: pd.Series) -> pd.Series:
     text = column.astype(str).astype(object)
-    if column.name in _LABELS:
+    if column.name in headers.ROLES:
         return text
     numbers = pd.to_numeric(text, errors="coerce").astype(np.float64)
-    blank = column.isna() | (text.str.strip() == "")
+    blank = column.isna() | text.str.strip().str.lower().isin(["", *headers.RESERVED_WORDS])
     if numbers.notna().any():
         blank |= text.str.strip().str.lower().isin(["na", "nan", "n/a", "#n/a"]) | np.isinf(numbers)
     if blank.any():
@@ -179,5 +212,6 @@ def _variable(column: pd.Series) -> pd.Series:
             f"sample {listing(column.index[blank])} has no {column.name}; "
             "fill it in the sample sheet, or leave the sample or the term out"
         )
-    continuous = numbers.notna().all() and not isinstance(column.dtype, pd.CategoricalDtype)
-    return numbers if continuous else text
+    labels = isinstance(column.dtype, pd.CategoricalDtype)
+    labels |= column.dtype == object and headers.kind_of(column.name) in headers.ROLES[1:]  # plate "2"
+    return numbers if numbers.notna().all() and not labels else text

@@ -44,6 +44,14 @@ def _squeezed(name: str) -> str:
     return re.sub(r"(?<=\w)[\s_.:,-]+(?=\w)", "", name)
 
 
+def _channel(name: str) -> str:
+    """``run.raw TMT131N`` as ``run 131``: kits, and their first and last channels, go by several names."""
+    name = re.sub(r"\.(raw|d|mzml|mzxml|wiff)(?=[\s_:,-])", "", _folded(name))
+    name = re.sub(r"(tmt(pro)?|itraq)(\d\d?(plex|[\s_-]))?[\s_-]?(?=1[1-3]\d[nc]?(?![a-z\d]))", " ", name)
+    name = re.sub(r"(?<!\d)(126(?=c)|13[145](?=n))[nc](?![a-z])", r"\1", name)
+    return _squeezed(re.sub(r"(?<![a-z])(silac|channel)(?![a-z])", " ", name).strip(" ._"))
+
+
 def _numeric(name: str) -> str:
     """Spreadsheets turn ``01`` into ``1``."""
     found = re.fullmatch(r"X?0*(\d+?)(\.0)?", name)
@@ -59,6 +67,7 @@ _KEYS: tuple[Callable[[str], str], ...] = (
     *_R_KEYS,
     _squeezed,
     _numeric,
+    _channel,
 )
 
 

@@ -1,33 +1,31 @@
-"""Sample sheets: plain ones, SDRF, and FragPipe's and MSstats's annotation files."""
+"""A sample sheet, from a file or from memory, and its meeting with a table."""
 
 from __future__ import annotations
 
 import os
-import re
 import unicodedata
-from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from protmiss.errors import InputError, listing, warn
+from protmiss._base.headers import ROLES, kind_of, of_kind
+from protmiss.errors import InputError, counted, listing, warn
 from protmiss.io._formats import sniff
 from protmiss.io._formats.dispatch import open_table
-from protmiss.io._formats.parse_numbers import GAPS, find_decimal, rough, trim
+from protmiss.io._formats.parse_numbers import trim
 from protmiss.io._formats.source import Source, about, locate
 from protmiss.io._formats.table import Dialect, Table, plain_name
-from protmiss.io._sample_names import is_run_file, match, mismatch
-from protmiss.io._sheets.roles import NAMES, ROLES, check_pairing, find_roles, nested_subjects
+from protmiss.io._sample_names import match, mismatch
+from protmiss.io._sheets import runs
+from protmiss.io._sheets.cells import Columns, as_text
+from protmiss.io._sheets.plain import FILES, NAMES, manifest_rows, read_plain
+from protmiss.io._sheets.roles import settle
+from protmiss.io._sheets.sdrf import is_sdrf, read_sdrf
 from protmiss.io._staging import PathLike
 
-_Columns = dict[str, list[str]]
-
-_FILES = ("file", "rawfile", "filename", "run", "commentdatafile")
-_SDRF_NAMES = ("commentdatafile", "assayname", "sourcename")
-_UNKNOWN = GAPS | {"not available", "not applicable"}
-_MANIFEST_TYPES = re.compile(r"DDA\+?|(GPF-)?DIA(-Quant|-Lib)?")
+_OF_A_RUN = ("fraction", "technical replicate")
 
 
 @dataclass(frozen=True)
@@ -38,14 +36,25 @@ class Sheet:
     ----------
     keys
         The columns that might name the table's samples, the likeliest first.
+    design
+        A row for each of the sheet's, before subjects and batches are chosen.
     whole_study
         Whether it may list runs that the table lacks, as SDRF does.
     """
 
-    keys: _Columns
+    keys: Columns
     design: pd.DataFrame
     whole_study: bool = False
-    fractions: list[str] | None = None
+
+    def own_names(self) -> list[str]:
+        """The likeliest column of names that can tell the sheet's samples apart."""
+        offers, headers = list(self.keys.values()), self.design.columns
+        if not (channel := of_kind(headers, "channel")):
+            return offers[0]
+        channels = runs.together(
+            *(as_text(self.design[name]) for name in channel + of_kind(headers, "batch")[:1])
+        )
+        return next((names for names in offers if runs.determines(names, channels)), offers[0])
 
     def best_match(self, aliases: list[list[str]]) -> tuple[list[str], dict[str, int]]:
         """The names in the column that fits these samples best, and the sample that each one means."""
@@ -88,32 +97,45 @@ class Sheet:
             if leftover or not self.whole_study:
                 raise mismatch(unknown, leftover)
             warn(f"the sample sheet also lists {listing(unknown, 3)}, which the table lacks")
-        design = self.indexed(names).loc[sorted(found, key=found.__getitem__)]
-        if self.fractions and "subject" in design:
-            runs = pd.DataFrame({"name": names, "fraction": self.fractions}).drop_duplicates("name")
-            fractions = runs.set_index("name")["fraction"].loc[design.index]
-            if (fractions.groupby([design["subject"], design["condition"]]).nunique() > 1).any():
-                warn(
-                    "the sheet says that some samples are fractions; combine them in the search engine first"
-                )
-        return sorted(found.values()), design
+        design = self.indexed(names, found)
+        kept = sorted(design.index, key=found.__getitem__)
+        return [found[name] for name in kept], design.loc[kept]
 
-    def indexed(self, names: list[str]) -> pd.DataFrame:
-        """One row for each name. Rows may share a name only as the files of one sample."""
+    def indexed(self, names: list[str], wanted: Container[str] | None = None) -> pd.DataFrame:
+        """The design, with one row for each name that is `wanted` and has a condition."""
+        design = self._one_row_each(names)
+        if wanted is not None:
+            design = design[[name in wanted for name in design.index]]
+        if (unknown := design["condition"].isna()).any():
+            remedy = "to keep them, name their condition in the sample sheet"
+            if unknown.all():
+                raise InputError(f"no sample has a condition that is known; {remedy}")
+            left = design.index[unknown]
+            warn(
+                f"{counted(len(left), 'sample')} of unknown condition left out ({listing(left, 3)}); {remedy}"
+            )
+        design = design[~unknown]
+        return settle(design, list(design.index))
+
+    def _one_row_each(self, names: list[str]) -> pd.DataFrame:
+        """Rows may share a name only as the files of one sample, which the search engine has combined."""
         design = self.design.set_axis(pd.Index(names, name="sample", dtype=object))
         repeated = design.index.duplicated()
-        if repeated.any():
-            files = any(
-                plain_name(key) in _FILES and len(set(cells)) == len(cells)
-                for key, cells in self.keys.items()
-            )
-            roles = design[design.columns.intersection(list(ROLES))]
-            if not files or (roles.groupby(level=0).nunique() > 1).any(axis=None):
-                twice = listing(design.index[repeated].unique())
-                raise InputError(
-                    f"the sample sheet lists {twice} more than once; keep one row for each sample"
-                )
-        return design[~repeated]
+        if not repeated.any():
+            return design
+        varying = [name for name, column in design.items() if not runs.determines(names, as_text(column))]
+        of_runs = [name for name in varying if kind_of(name) in _OF_A_RUN]
+        files = [cells for key, cells in self.keys.items() if plain_name(key) in FILES]
+        told_apart = runs.together(names, *files, *(as_text(design[name]) for name in of_runs))
+        fixed = {"condition"} if self.whole_study else {*ROLES, *of_kind(varying, "subject")}
+        if runs.repeats(told_apart) or fixed.intersection(varying):
+            twice = listing(design.index[repeated].unique())
+            raise InputError(f"the sample sheet lists {twice} more than once; keep one row for each sample")
+        for name in varying:
+            if kind_of(name) in ROLES:
+                labels = pd.Series(as_text(design[name]), design.index).groupby(level=0)
+                design[name] = labels.transform(lambda own: "+".join(sorted(set(own))))
+        return design[~repeated].drop(columns=of_runs)
 
 
 def read_design(path: PathLike, *, encoding: str | None = None) -> pd.DataFrame:
@@ -131,6 +153,11 @@ def read_design(path: PathLike, *, encoding: str | None = None) -> pd.DataFrame:
     DataFrame
         Indexed by sample, with ``condition``, any ``subject`` and ``batch`` as text, and covariates.
 
+    Raises
+    ------
+    InputError
+        If the file cannot be read, names no samples, or lists one twice.
+
     Examples
     --------
     >>> import pathlib, tempfile
@@ -141,7 +168,7 @@ def read_design(path: PathLike, *, encoding: str | None = None) -> pd.DataFrame:
     """
     sheet = load_sheet(os.fspath(path), encoding)
     with about(path):
-        return sheet.indexed(next(iter(sheet.keys.values())))
+        return sheet.indexed(sheet.own_names())
 
 
 def load_sheet(design: Any, encoding: str | None) -> Sheet:
@@ -172,33 +199,32 @@ def _index_title(design: pd.DataFrame) -> str | None:
     titles = set(map(plain_name, headers))
     numbers, named = index.dtype.kind in "iu", not titles.isdisjoint(NAMES)
     if index.name is None and numbers and headers:
-        names_first = design.dtypes.iloc[0].kind == "O" and not find_roles(headers[:1])
+        names_first = design.dtypes.iloc[0].kind == "O" and kind_of(headers[0]) not in ROLES
         if named or names_first or index.equals(pd.RangeIndex(len(index))):
             return None
-    if index.name is not None and named and (numbers or find_roles([str(index.name)])):
+    if index.name is not None and named and (numbers or kind_of(index.name) in ROLES):
         return str(index.name)
     return "" if "sample" in titles else "sample"
 
 
 def _has_conditions(table: Table) -> bool:
-    return table.find("|".join((*ROLES["condition"], "source name"))) is not None
+    return bool(of_kind(table.header, "condition")) or table.find("source name") is not None
 
 
-def _file_columns(source: Source, dialect: Dialect) -> _Columns:
+def _file_columns(source: Source, dialect: Dialect) -> Columns:
     if source.kind == "text":
         start = next(sniff.chunks(source, dialect.encoding, 1 << 20, {}), b"")
         rows = [cells for _, _, cells in sniff.records(sniff.split_lines(start), "\t")]
-        if rows and all(is_run_file(row[0]) and _MANIFEST_TYPES.fullmatch("".join(row[3:])) for row in rows):
-            named = [["_".join(filter(None, row[1:3])), *row[:3]] for row in rows]
-            return _by_column(["sample", "file", "condition", "replicate"], named)
+        if manifest := manifest_rows(rows):
+            return _by_column(*manifest)
     table = open_table(source, dialect, _has_conditions)
     return _by_column(table.header, table.rows())
 
 
-def _by_column(header: list[str], rows: list[list[str]]) -> _Columns:
+def _by_column(header: list[str], rows: list[list[str]]) -> Columns:
     """The columns that hold anything. SDRF repeats some headers; a role may not be given twice."""
-    columns: _Columns = {}
-    roles: _Columns = {}
+    columns: Columns = {}
+    roles: Columns = {}
     for j, name in enumerate(header):
         cells = [unicodedata.normalize("NFC", row[j]) for row in rows]
         role = plain_name(name)
@@ -213,108 +239,7 @@ def _by_column(header: list[str], rows: list[list[str]]) -> _Columns:
     return columns
 
 
-def _interpret(columns: _Columns) -> Sheet:
-    titles = {plain_name(name): name for name in reversed(columns)}
-    if "sourcename" in titles and any(name.startswith(("factorvalue", "characteristics")) for name in titles):
-        return _sdrf(columns, titles)
-    roles = find_roles(columns)
-    first = next(iter(columns))
-    if "condition" not in roles:
-        if len(columns) != 2 or plain_name(first) not in ("", *NAMES) or roles:
-            raise InputError(
-                f"the sample sheet has no 'condition' column (its header is {listing(columns, 8)}); "
-                "give it the columns 'sample' and 'condition'"
-            )
-        roles["condition"] = list(columns)[1]
-    keys = [titles[name] for name in NAMES if name in titles and titles[name] not in roles.values()]
-    if first not in roles.values() and first not in keys and (not keys or not first):
-        keys.append(first)
-    if not keys:
-        raise InputError(
-            f"the sample sheet has no 'sample' column (its header is {listing(columns, 8)}); add one"
-        )
-    design: dict[str, Any] = {role: columns[name] for role, name in roles.items()}
-    if "subject" not in design and (subjects := nested_subjects(columns, design["condition"])):
-        design["subject"] = subjects
-    for name, cells in columns.items():
-        if name and name not in roles.values() and name != keys[0]:
-            design.setdefault("sample_name" if name == "sample" else name, _covariate(name, cells))
-    frame = _frame(design, columns[keys[0]])
-    if plain_name(roles.get("subject", "")) == "bioreplicate":
-        check_pairing(frame)
-    fractions = columns[titles["fraction"]] if "fraction" in titles else None
-    return Sheet({key: columns[key] for key in keys}, frame, fractions=fractions)
-
-
-def _sdrf(columns: _Columns, titles: dict[str, str]) -> Sheet:
-    def known(name: str) -> list[str]:
-        """The column with blanks for what is unknown; nothing unless it tells samples apart."""
-        cells = columns[titles[name]] if name in titles else []
-        cells = ["" if cell.lower() in _UNKNOWN else cell for cell in cells]
-        return cells if len(set(cells) - {""}) > 1 else []
-
-    factors = [cells for name, cells in columns.items() if plain_name(name).startswith("factorvalue")]
-    if not factors:
-        raise InputError("the SDRF file has no 'factor value[...]' column; add one that holds the condition")
-    factors = [cells for cells in factors if len(set(cells)) > 1] or factors[:1]
-    sources = columns[titles["sourcename"]]
-    individuals = known("characteristicsindividual") or sources
-    design: dict[str, Any] = {
-        "condition": ["_".join(filter(None, levels)) for levels in zip(*factors, strict=True)],
-        "subject": [name or source for name, source in zip(individuals, sources, strict=True)],
-    }
-    if batches := [cells for name in titles if name.endswith("batch") and (cells := known(name))]:
-        design["batch"] = batches[0]
-    for name, cells in columns.items():
-        found = re.fullmatch(r"(?i)(characteristics|factor value) ?\[(.+)\]", name)
-        if found and len(set(cells)) > 1 and found[2] != "sample":
-            design.setdefault(re.sub(r"\W+", "_", found[2]), _covariate(name, cells))
-    keys = {titles[name]: columns[titles[name]] for name in _SDRF_NAMES if name in titles}
-    return Sheet(keys, _frame(design, next(iter(keys.values()))), True, known("commentfractionidentifier"))
-
-
-def _covariate(name: str, cells: list[str]) -> pd.Series:
-    """Numbers if every cell is one, and otherwise text. Leading zeros mark labels."""
-    given = [cell for cell in cells if cell.lower() not in _UNKNOWN]
-    words = [cell for cell in given if rough(cell) is None]
-    if words and len(words) < len(given) / 2:
-        warn(f"column {name!r} of the sample sheet is taken as labels, not numbers, because of {words[0]!r}")
-    if given and not words and not any(re.match(r"0\d", cell) for cell in given):
-        try:
-            decimal = find_decimal(given, "") or "."
-            return pd.Series([rough(cell, decimal) for cell in cells], dtype=float)
-        except InputError:
-            warn(
-                f"column {name!r} of the sample sheet is taken as labels, because its decimal mark is unclear"
-            )
-    return pd.Series([cell or None for cell in cells], dtype=object)
-
-
-def _frame(design: dict[str, Any], samples: list[str]) -> pd.DataFrame:
-    for role in ROLES:
-        if role in design:
-            if blank := [name for name, cell in zip(samples, design[role], strict=True) if not cell]:
-                if role == "condition":
-                    raise InputError(
-                        f"sample {listing(blank)} has no condition; fill it in, or remove the row"
-                    )
-                fate = (
-                    "such samples form one batch, 'unknown'" if role == "batch" else "each counts as its own"
-                )
-                warn(f"sample {listing(blank, 3)} has no {role} in the sample sheet; {fate}")
-                stand_ins = ["unknown"] * len(samples) if role == "batch" else samples
-                design[role] = [cell or other for cell, other in zip(design[role], stand_ins, strict=True)]
-            unknown = [cell for cell in design[role] if cell.lower() in _UNKNOWN]
-            if role == "subject" and len(set(unknown)) < len(unknown):
-                warn(
-                    f"several samples have the subject {unknown[0]!r}, and are taken to share one; "
-                    "if it is not known, leave those cells empty"
-                )
-            spellings = defaultdict(list)
-            for label in dict.fromkeys(design[role]):
-                spellings["".join(label.casefold().split())].append(label)
-            for labels in spellings.values():
-                if len(labels) > 1:
-                    warn(f"the {role} labels {listing(labels)} differ only in case or spaces; both are kept")
-            design[role] = pd.Series(design[role], dtype=object)
-    return pd.DataFrame(design)
+def _interpret(columns: Columns) -> Sheet:
+    if is_sdrf(columns):
+        return Sheet(*read_sdrf(columns), whole_study=True)
+    return Sheet(*read_plain(columns))

@@ -1,0 +1,83 @@
+"""What the headers of a sample sheet mean, under the names that people give them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+ROLES = ("condition", "subject", "batch")
+"""The columns that enter the model unasked. They always hold text."""
+
+RESERVED_WORDS = frozenset({"not available", "not applicable", "anonymized", "anonymised", "pooled"})
+"""What SDRF writes in place of a value."""
+
+PEOPLE = ("subject", "patient", "donor", "individual", "participant", "volunteer", "person", "usubj", "subj")
+_ANIMALS = "mouse mice animal rat pig rabbit monkey macaque dog cow sheep horse bird fish plant"
+ORGANISMS = tuple(_ANIMALS.split())
+PLEXES = ("plex", "tmtplex", "tmtset", "tmtbatch", "tmtexperiment", "tmtmixture", "itraqset", "multiplex")
+
+# Headers without case or punctuation, the likeliest of each kind first.
+_KINDS = {
+    "condition": (
+        *("condition", "conditions", "rcondition", "group", "groups", "samplegroup", "treatment", "class"),
+        *("experimentalcondition", "experimentalgroup", "treatmentgroup", "studygroup"),
+    ),
+    "subject": ("subject", "bioreplicate", *PEOPLE[1:], *ORGANISMS, "biologicalunit", "experimentalunit"),
+    "batch": ("batch", *PLEXES, "mixture", "plate", "sampleplate", "prepplate", "msplate"),
+    "specimen": ("sample", "samplename", "biologicalsample", "biosample", "specimen", "sourcename"),
+    "biological replicate": ("biologicalreplicate", "biologicalrep", "biorep", "biolrep", "brep", "br"),
+    "technical replicate": (
+        *("technicalreplicate", "technicalrep", "techreplicate", "techrep", "techrepmixture", "technical"),
+        *("trep", "injectionreplicate", "msreplicate", "analyticalreplicate", "reinjection", "injection"),
+        *("inj", "tr"),
+    ),
+    "replicate": ("replicate", "rep", "rreplicate", "repeat"),
+    "fraction": ("fraction", "fractionidentifier", "rfraction", "frac", "fxn", "gelslice", "gelband"),
+    "channel": ("channel", "tmtchannel", "tmtlabel", "tmttag", "itraqchannel", "reporter", "reporterion"),
+}
+_MEANINGS = {name: (kind, rank) for kind, names in _KINDS.items() for rank, name in enumerate(names)}
+_NUMBERING = re.compile(r"(id|identifier|no|nr|num|number|name|code|index|s)$")
+
+
+def squeezed(header: object) -> str:
+    """A header without case or punctuation."""
+    return re.sub(r"[\W_]+", "", str(header).casefold())
+
+
+def word_of(header: object) -> str:
+    """The known word in a header, such as ``mouse`` in ``Mouse ID``; otherwise the header, squeezed."""
+    name = squeezed(header)
+    stem = _NUMBERING.sub("", name)
+    return stem if name not in _MEANINGS and stem in _MEANINGS else name
+
+
+def _meaning(header: object) -> tuple[str, int]:
+    word = word_of(header)
+    other = "batch" if _NUMBERING.sub("", word).endswith("batch") else ""
+    return _MEANINGS.get(word, (other, len(_MEANINGS)))
+
+
+def kind_of(header: object) -> str:
+    """What a column holds, such as ``"subject"`` or ``"fraction"``; empty for a covariate."""
+    return _meaning(header)[0]
+
+
+def of_kind(headers: Iterable[Any], kind: str) -> list[Any]:
+    """The headers of one kind, the likeliest first."""
+    found = [header for header in headers if kind_of(header) == kind]
+    return sorted(found, key=lambda header: (header != kind, _meaning(header)[1]))
+
+
+def copies_of(design: pd.DataFrame, role: str) -> list[Any]:
+    """The columns that repeat a role under the sheet's own header, such as ``mouse`` for ``subject``."""
+    if role not in ROLES or role not in design:
+        return []
+    labels = list(map(str, design[role]))
+    return [
+        header
+        for header in of_kind(design.columns, role)
+        if header != role and list(map(str, design[header])) == labels
+    ]
