@@ -93,7 +93,6 @@ def test_subjects(read):
         (sheet(subject=["NA", "a", "NA", "b"]), "have the subject 'NA'"),
         (sheet(age=[41, "#DIV/0!", 7, 8]), "taken as labels"),
         (sheet(batch=["a", "", "b", "b"]), "'ctl_2' has no batch"),
-        (sheet(subject=list("aabb"), Fraction=[1, 2, 1, 2]), "are fractions"),
         (SHEETS["sdrf"] + "m9\t1\trun 9\ta\tb\tother.raw\tctl\n", "also lists 'other.raw'"),
     ],
 )
@@ -120,10 +119,9 @@ def test_unlisted_samples_are_left_out_and_reported(read):
         (sheet() + "trt_2,trt\n", "'trt_2' more than once"),
         (sheet() + ",trt\n", "row 5 .* names no sample"),
         (sheet(conditions=["a", "", "b", "b"]), "'ctl_2' has no condition"),
-        (sheet(age=1).replace("condition", "colour"), "no 'condition' column"),
+        (sheet(age=1).replace("condition", "conditon"), "no 'condition' column"),
         (sheet(Condition=list("abab")), "two columns named 'Condition'"),
         ("sample,condition\n", "has no rows"),
-        (SHEETS["sdrf"].replace("Factor Value", "comment"), "no 'factor value"),
     ],
 )
 def test_refusals(content, cause, read):

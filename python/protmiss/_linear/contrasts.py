@@ -68,7 +68,7 @@ def requests(contrast: Any, terms: Terms) -> list[ContrastRequest]:
 
 def _of_the_only_variable(terms: Terms, reader: _Reader) -> list[ContrastRequest]:
     """Without conditions: the slope of the model's one covariate, or the pairs of its one factor."""
-    variables = [name for name in terms.sheet if name != "batch"]
+    variables = [name for name in terms.sheet if name != "batch" and not terms.omits_conditions]
     slopes = [name for name, owner in zip(terms.names, terms.owners, strict=True) if owner != "1"]
     slopes = [name for name in slopes if not any(f"{word}[" in name for word in terms.written)]
     if len(variables) == 1 and variables[0] in terms.factors:

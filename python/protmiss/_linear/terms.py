@@ -44,6 +44,8 @@ class Terms:
         What the formula says of subjects: ``"fixed"``, ``"random"`` or ``""``.
     written
         The variable that each name in the formula stands for, such as ``condition`` for ``treatment``.
+    omits_conditions
+        Whether the sheet has several conditions, and no variable that stands for them.
     """
 
     formula: str
@@ -54,6 +56,7 @@ class Terms:
     build: Callable[[pd.DataFrame], Floats]
     subject: str = ""
     written: dict[str, str] = field(default_factory=dict)
+    omits_conditions: bool = False
 
 
 def natural_order(labels: Iterable[str]) -> list[str]:
@@ -67,7 +70,7 @@ def natural_order(labels: Iterable[str]) -> list[str]:
 
 
 def default_terms(sheet: pd.DataFrame) -> Terms:
-    """One mean for each condition, and a shift for each batch after the first; or a lone covariate's slope."""
+    """A mean for each condition, or the slope of a lone covariate; and a shift for each further batch."""
     if (covariate := sole_covariate(sheet)) is not None:
         batches = "batch" in sheet and sheet["batch"].nunique() > 1
         return formula_terms(sheet, f"~ {covariate}" + " + batch" * batches)
@@ -145,7 +148,9 @@ def formula_terms(sheet: pd.DataFrame, formula: Any) -> Terms:
     owners = [spelling.decode(str(term)) for term, own in spec.term_indices.items() for _ in own]
     names = [spelling.decode(name) for name in spec.column_names]
     written = {spelling.decode(word): name for word, name in columns.items()}
-    return Terms(formula, typed, factors, names, owners, build, subject, written)
+    conditions = pd.factorize(sheet["condition"])[0]
+    omits = conditions.any() and not any((pd.factorize(typed[n])[0] == conditions).all() for n in typed)
+    return Terms(formula, typed, factors, names, owners, build, subject, written, bool(omits))
 
 
 def _without_random_subject(text: str, spelling: Spelling) -> tuple[str, bool]:

@@ -19,8 +19,8 @@ _MIN_ROWS = 50  # with fewer, a distance is uncertain by more than a tenth
 _MAX_SAMPLES = 1000  # the distances take time in proportion to its square
 _MAX_INJECTIONS = 6
 _MAX_DEVIATION = 3.0  # log2 units; beyond it one wild value would outweigh many rows
-MAX_RATIO = 0.6
-"""A group's width over its distance from the nearest other sample. Tuned on public studies: see the guide."""
+MAX_RATIO = 0.7
+"""A group's width over its distance from the nearest other sample. On public studies, alarms begin at 0.8."""
 
 
 def warn_of_injections(data: Dataset, design: Design) -> None:
@@ -35,10 +35,9 @@ def warn_of_injections(data: Dataset, design: Design) -> None:
     for name, column in sheet.drop(columns=[*design.variables, "subject"], errors="ignore").items():
         labels = column.astype(str).to_numpy()[leaders]
         cells = set(zip(_cells(design), labels, strict=True))
-        if all(len(set(labels[group])) == 1 for group in groups) and len(cells) >= len(groups):
-            if len(cells) > _cells(design).max() + 1:
-                remedy = f"they share their {name!r}: call that column 'subject', or put it in the formula"
-                break
+        if all(len(set(labels[group])) == 1 for group in groups) and len(cells) > _cells(design).max() + 1:
+            remedy = f"they share their {name!r}: call that column 'subject', or put it in the formula"
+            break
     warn(
         f"some samples count as independent, but are as alike as repeated injections ({shown}{more}); if "
         f"they come from one source, p-values are too small; {remedy}"
@@ -73,7 +72,7 @@ def tight_groups(values: Floats, design: Design, max_ratio: float = MAX_RATIO) -
 
 
 def _unusual(groups: list[Ints], cells: Ints, distance: Floats, max_ratio: float) -> bool:
-    """Good samples beside a bad run form a tight group too. It takes two in a cell, or many others that differ."""
+    """Good samples beside a bad run are tight too, so it takes two groups, or many others that differ."""
     homes = [int(cells[group[0]]) for group in groups]
     if len(set(homes)) < len(homes):
         return True

@@ -26,8 +26,9 @@ def describe_model(sheet: pd.DataFrame, design: Design) -> list[str]:
         if len(design.contrasts) > _MAX_CONTRASTS:
             rest = design.contrasts[_MAX_CONTRASTS:]
             sizes = [len(_subjects(design, side)) for c in rest for side in (c.first, c.second)]
-            span = f"{min(sizes):,}" + (f" to {max(sizes):,}" if max(sizes) > min(sizes) else "")
-            sentences.append(f"In {counted(len(rest), 'more comparison')}, subjects number {span} a side.")
+            sentences.append(
+                f"In {counted(len(rest), 'more comparison')}, subjects number {_span(sizes)} a side."
+            )
     sentences.append(" ".join([*_independence(sheet, design), _batches(sheet, design)]))
     return sentences + _unused(sheet, design)
 
@@ -47,31 +48,32 @@ def nothing_to_compare(sheet: pd.DataFrame) -> str | None:
 
 def _subjects(design: Design, samples: Any) -> set[int]:
     """The independent subjects behind some samples."""
-    return set((design.units if design.blocks is None else _blocks(design))[samples].tolist())
-
-
-def _blocks(design: Design) -> Any:
-    return design.blocks if design.subjects is None else design.subjects
+    codes = design.units if design.subjects is None else design.subjects
+    return set(codes[samples].tolist())
 
 
 def _sides(design: Design, contrast: Contrast) -> str:
     first, second = _subjects(design, contrast.first), _subjects(design, contrast.second)
     if not contrast.variables:
         total = counted(len(_subjects(design, slice(None))), "independent subject")
-        return f"{contrast.name} is a coefficient of the model (for a number, the change per unit), from {total}."
+        return f"{contrast.name} is a coefficient (for a number, the change per unit), fitted to {total}."
     if first == second:
         return f"{contrast.name} compares the same {counted(len(first), 'subject')} on both sides."
     if both := len(first & second):
-        return f"{contrast.name} compares {len(first):,} with {len(second):,} subjects, {both:,} of them on both sides."
+        sizes = f"{len(first):,} with {len(second):,} subjects"
+        return f"{contrast.name} compares {sizes}, {both:,} of them on both sides."
     return f"{contrast.name} compares {len(first):,} with {counted(len(second), 'independent subject')}."
 
 
 def _joint(design: Design) -> str:
     classes = design.classes[0]
     sizes = [len(_subjects(design, classes == c)) for c in np.unique(classes[classes >= 0])]
-    span = f"{min(sizes):,}" + (f" to {max(sizes):,}" if max(sizes) > min(sizes) else "")
     total = counted(len(_subjects(design, classes >= 0)), "independent subject")
-    return f"One test covers {counted(len(sizes), 'group')} of {span}, with {total} in all."
+    return f"One test covers {counted(len(sizes), 'group')} of {_span(sizes)}, with {total} in all."
+
+
+def _span(sizes: list[int]) -> str:
+    return f"{min(sizes):,}" + (f" to {max(sizes):,}" if max(sizes) > min(sizes) else "")
 
 
 def _source(sheet: pd.DataFrame, role: str) -> str:
@@ -104,7 +106,8 @@ def _batches(sheet: pd.DataFrame, design: Design) -> str:
     if "batch" not in design.variables:
         return "There was no adjustment for batches."
     levels = natural_order(design.variables["batch"])
-    return f"Shifts between {len(levels):,} batches{_source(sheet, 'batch')} were allowed for: {listing(levels)}."
+    source = _source(sheet, "batch")
+    return f"Shifts between {len(levels):,} batches{source} were allowed for: {listing(levels)}."
 
 
 def _unused(sheet: pd.DataFrame, design: Design) -> list[str]:

@@ -15,6 +15,7 @@ from protmiss.dataset import Dataset
 from protmiss.errors import InputError, counted, listing, warn
 from protmiss.io._quantities.scale import to_log2
 from protmiss.io._sample_names import as_r_writes
+from protmiss.io._sheets.fractions import add_fractions
 from protmiss.io._sheets.sheet import Sheet
 
 
@@ -79,7 +80,7 @@ def to_dataset(
         "design_source": "sheet" if sheet else None if design is None else "table",
         "unlisted_samples": unlisted,
     }
-    return Dataset(
+    data = Dataset(
         pd.DataFrame(array, index=matrix.features.index, columns=samples, copy=False),
         None if design is None else design.set_axis(samples),
         matrix.features,
@@ -87,6 +88,7 @@ def to_dataset(
         copy=False,
         history=[Step("read", details, dict(matrix.dropped))],
     )
+    return data if sheet is None else add_fractions(data)
 
 
 def _restored(name: str, listed: str) -> str:

@@ -15,7 +15,7 @@ from protmiss.io._sheets.cells import as_text
 
 Labels = Sequence[Hashable]
 
-_NUMBERED = re.compile(r"(?i)[a-z]{0,20}[ _.#-]?\d+|[a-z]|")
+_NUMBERED = re.compile(r"(?i)[a-z]{0,20}[ _.#-]?\d+([-+_,]\d+)*[a-z]?|[a-z]|")
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
 # A column that cuts across samples at least doubles their number; lost runs raise it by less.
 _MAX_GROWTH = 1.5

@@ -15,6 +15,7 @@ import pandas as pd
 
 from protmiss._base.headers import PLEXES, RESERVED_WORDS, kind_of, squeezed
 from protmiss._base.validation import ONE_CONDITION
+from protmiss.errors import warn
 from protmiss.io._sheets import runs
 from protmiss.io._sheets.cells import UNKNOWN, Columns, covariate, is_measurement
 from protmiss.io._sheets.channels import channel_keys
@@ -56,6 +57,12 @@ def read_sdrf(columns: Columns) -> tuple[Columns, pd.DataFrame]:
         file if source.lower() in UNKNOWN else source for source, file in zip(sources, files, strict=True)
     ]
     samples = _merged(sources, runs.together(conditions, channels, *traits), fractions, injections)
+    if not any(fractions) and runs.determines(conditions, samples) and samples != sources:
+        samples = sources
+        warn(
+            "the SDRF gives each run its own source, yet numbers the runs of a condition as technical "
+            "replicates; they count as independent, so the results may hold for these samples only"
+        )
     samples = _split(samples, conditions, known("characteristicsbiologicalreplicate"), channels)
     individuals = known("characteristicsindividual")
     if len(set(conditions)) > 1 and runs.determines(conditions, individuals):

@@ -126,11 +126,15 @@ class Sheet:
         varying = [name for name, column in design.items() if not runs.determines(names, as_text(column))]
         of_runs = [name for name in varying if kind_of(name) in _OF_A_RUN]
         files = [cells for key, cells in self.keys.items() if plain_name(key) in FILES]
-        told_apart = runs.together(names, *files, *(as_text(design[name]) for name in of_runs))
+        apart = of_runs + ["subject"] * self.whole_study  # SDRF lists each member of a pool
+        told_apart = runs.together(names, *files, *(as_text(design[name]) for name in apart))
         fixed = {"condition"} if self.whole_study else {*ROLES, *of_kind(varying, "subject")}
         if runs.repeats(told_apart) or fixed.intersection(varying):
             twice = listing(design.index[repeated].unique())
-            raise InputError(f"the sample sheet lists {twice} more than once; keep one row for each sample")
+            clash = "".join(f", with another {name}" for name in sorted(fixed.intersection(varying))[:1])
+            raise InputError(
+                f"the sample sheet lists {twice} more than once{clash}; keep one row for each sample"
+            )
         for name in varying:
             if kind_of(name) in ROLES:
                 labels = pd.Series(as_text(design[name]), design.index).groupby(level=0)
