@@ -47,12 +47,17 @@ def test_a_formula_may_use_the_sheets_own_headers(own, contrast, plain, same):
 
 
 def test_relabelling_reaches_a_condition_under_its_own_header():
-    data = table(treatment=DRUG)
+    data = table(study_group=DRUG)
     own, plain = (
         pm.compare(data, method="t", formula=formula, fdr="resampling", resamples=5)["q_value"]
-        for formula in ("~ treatment", "~ condition")
+        for formula in ("~ study_group", "~ condition")
     )
     assert_allclose(own, plain)
+
+
+def test_a_design_that_forgot_its_headers_explains_the_renaming():
+    with pytest.raises(pm.InputError, match="becomes 'condition' when it is read"):
+        p_values(table(condition=DRUG, genotype=GENOTYPE), formula="~ genotype * treatment")
 
 
 def test_only_the_subject_is_a_random_effect():

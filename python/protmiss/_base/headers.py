@@ -38,6 +38,14 @@ _KINDS = {
     "fraction": ("fraction", "fractionidentifier", "rfraction", "frac", "fxn", "gelslice", "gelband"),
     "channel": ("channel", "tmtchannel", "tmtlabel", "tmttag", "itraqchannel", "reporter", "reporterion"),
 }
+SYNONYMS = frozenset(
+    (*_KINDS["condition"][:8], *ROLES, "subjectid", "bioreplicate", "patient", "patientid", *PEOPLE[2:4])
+)
+"""Headers that give way to their role's name. Any other, such as ``mouse``, stays beside it as a copy."""
+
+OWN_HEADERS = "headers"
+"""The key in a design's ``attrs`` for the header that each role had in the sheet."""
+
 _MEANINGS = {name: (kind, rank) for kind, names in _KINDS.items() for rank, name in enumerate(names)}
 _NUMBERING = re.compile(r"(id|identifier|no|nr|num|number|name|code|index|s)$")
 
@@ -69,6 +77,11 @@ def of_kind(headers: Iterable[Any], kind: str) -> list[Any]:
     """The headers of one kind, the likeliest first."""
     found = [header for header in headers if kind_of(header) == kind]
     return sorted(found, key=lambda header: (header != kind, _meaning(header)[1]))
+
+
+def own_header(design: pd.DataFrame, role: str) -> Any:
+    """What the sheet called a role's column."""
+    return next(iter(copies_of(design, role)), design.attrs.get(OWN_HEADERS, {}).get(role, role))
 
 
 def copies_of(design: pd.DataFrame, role: str) -> list[Any]:

@@ -24,8 +24,14 @@ class Spelling:
 
     def __init__(self, sheet: pd.DataFrame) -> None:
         self.sheet = sheet
+        self.known = {headers.own_header(sheet, role): role for role in headers.ROLES if role in sheet}
+        self.known |= {header: header for header in sheet}
         self.odd = sorted(
-            (h for h in sheet if isinstance(h, str) and h and (not h.isidentifier() or keyword.iskeyword(h))),
+            (
+                h
+                for h in self.known
+                if isinstance(h, str) and h and (not h.isidentifier() or keyword.iskeyword(h))
+            ),
             key=len,
             reverse=True,
         )
@@ -46,10 +52,12 @@ class Spelling:
 
     def header(self, word: str) -> Any:
         """The column that a word names, exactly or but for case and punctuation; None if there is none."""
-        if (name := self.decode(word)) in self.sheet:
-            return name
-        near = [header for header in self.sheet if headers.squeezed(header) == headers.squeezed(name)]
-        return near[0] if len(near) == 1 else None
+        if (name := self.decode(word)) in self.known:
+            return self.known[name]
+        near = {
+            own for header, own in self.known.items() if headers.squeezed(header) == headers.squeezed(name)
+        }
+        return near.pop() if len(near) == 1 else None
 
     def role(self, header: Any) -> Any:
         """The role that a column was given, or else its own header."""
@@ -65,6 +73,15 @@ class Spelling:
         for word, header in found.items():
             if header is None:
                 name = self.decode(word)
+                if (
+                    headers.squeezed(name) in headers.SYNONYMS
+                    and (role := headers.kind_of(name)) in self.sheet
+                ):
+                    raise InputError(
+                        f"the formula uses {name!r}, which this design lacks; a sample sheet's column of "
+                        f"that name becomes {role!r} when it is read, so write that; the columns are "
+                        f"{listing(self.sheet.columns, 12)}"
+                    )
                 raise InputError(
                     f"the formula uses {name!r}, which is not in the sample sheet"
                     f"{did_you_mean(name, self.sheet.columns)}; its columns are "

@@ -77,7 +77,8 @@ def _span(sizes: list[int]) -> str:
 
 
 def _source(sheet: pd.DataFrame, role: str) -> str:
-    return "".join(f" (column {header!r})" for header in headers.copies_of(sheet, role)[:1])
+    header = headers.own_header(sheet, role)
+    return "" if headers.squeezed(header) == role else f" (column {header!r})"
 
 
 def _independence(sheet: pd.DataFrame, design: Design) -> list[str]:
@@ -130,7 +131,8 @@ def _unused(sheet: pd.DataFrame, design: Design) -> list[str]:
     unused = [name for name in sheet if name not in used]
     if not unused:
         return []
-    sentences = [f"Columns of the sample sheet that were not used: {listing(unused, 20)}."]
+    shown = [headers.own_header(sheet, name) if name in headers.ROLES else name for name in unused]
+    sentences = [f"Columns of the sample sheet that were not used: {listing(shown, 20)}."]
     for name in headers.of_kind(unused, "biological replicate") + headers.of_kind(unused, "replicate"):
         if design.blocks is None and sheet.groupby(name, observed=True)["condition"].nunique().max() > 1:
             sentences[0] += (

@@ -12,7 +12,7 @@ from protmiss._base.headers import ROLES, kind_of, of_kind, squeezed
 from protmiss._base.validation import ONE_CONDITION
 from protmiss.errors import InputError, listing
 from protmiss.io._sample_names import is_run_file
-from protmiss.io._sheets.cells import Columns, covariate, is_measurement, typed
+from protmiss.io._sheets.cells import Columns, is_measurement, typed
 from protmiss.io._sheets.channels import channel_keys
 
 _NAMES_TEXT = """
@@ -54,13 +54,10 @@ def read_plain(columns: Columns) -> tuple[Columns, pd.DataFrame]:
         plexes = columns[plex[0]] if plex else [""]
         keys |= channel_keys(columns[channel[0]], plexes, {name: columns[name] for name in plex + files})
         conditions = [None if cell == "Empty" else cell for cell in conditions]  # MSstatsTMT's word
-    design = {"condition": pd.Series(conditions, dtype=object)}
+    named = condition if condition is not None and kind_of(condition) == "condition" else "condition"
+    design = {named: pd.Series(conditions, dtype=object)}
     for name, cells in columns.items():
-        if name == condition and kind_of(name):
-            design.setdefault("condition" if squeezed(name) == "condition" else name, design["condition"])
-        elif name == condition:
-            design[name] = covariate(name, cells)
-        elif name and (name != names[0] or (kind_of(name) and len(set(cells)) < len(cells))):
+        if name not in ("", named) and (name != names[0] or (kind_of(name) and len(set(cells)) < len(cells))):
             design.setdefault("sample_name" if name == "sample" else name, typed(name, cells))
     return keys, pd.DataFrame(design)
 

@@ -1,6 +1,6 @@
 """Choose the columns of a sample sheet that hold the condition, the subject and the batch.
 
-A chosen column is copied to the role's name and keeps its own, so that a formula may use either.
+A chosen column takes the role's name, and its own is remembered, so that a formula may use either.
 """
 
 from __future__ import annotations
@@ -30,14 +30,16 @@ def with_roles(design: pd.DataFrame) -> pd.DataFrame:
         if (years := ages(str(header), as_text(design[header]))) is not None:
             design[header] = years.to_numpy()
     names = list(map(str, design.get("sample", design.index)))
-    if found := of_kind(design.columns, "condition"):
-        return settle(_give(design, "condition", found[0], as_text(design[found[0]])), names)
+    if of_kind(design.columns, "condition"):
+        return settle(design, names)
     return settle(design.assign(condition=ONE_CONDITION), names).drop(columns="condition")
 
 
 def settle(design: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    """A design that has its ``condition``, with the ``subject`` and ``batch`` that its columns imply."""
-    conditions = as_text(design["condition"])
+    """The design with its ``condition`` named so, and the ``subject`` and ``batch`` that its columns imply."""
+    header = of_kind(design.columns, "condition")[0]
+    conditions = as_text(design[header])
+    design = _give(design, "condition", header, conditions)
     if (header := _subject_header(design, conditions)) is not None:
         design = _give(design, "subject", header, _subjects(as_text(design[header]), names))
         if word_of(header) not in PEOPLE:
@@ -55,10 +57,10 @@ def settle(design: pd.DataFrame, names: list[str]) -> pd.DataFrame:
 
 
 def _give(design: pd.DataFrame, role: str, header: Any, labels: list[str]) -> pd.DataFrame:
-    if headers.squeezed(header) == role:
+    design = design.copy()
+    if header != role and headers.squeezed(header) in headers.SYNONYMS:
+        design.attrs[headers.OWN_HEADERS] = {**design.attrs.get(headers.OWN_HEADERS, {}), role: str(header)}
         design, header = design.rename(columns={header: role}), role
-    else:
-        design = design.copy()
     design[role] = design[header] = np.array(labels, dtype=object)
     return design
 

@@ -37,7 +37,7 @@ class Sheet:
     keys
         The columns that might name the table's samples, the likeliest first.
     design
-        A row for each of the sheet's, before subjects and batches are chosen.
+        A row for each of the sheet's, before subjects and batches are chosen. The condition comes first.
     whole_study
         Whether it may list runs that the table lacks, as SDRF does.
     """
@@ -106,7 +106,7 @@ class Sheet:
         design = self._one_row_each(names)
         if wanted is not None:
             design = design[[name in wanted for name in design.index]]
-        if (unknown := design["condition"].isna()).any():
+        if (unknown := design.iloc[:, 0].isna()).any():
             remedy = "to keep them, name their condition in the sample sheet"
             if unknown.all():
                 raise InputError(f"no sample has a condition that is known; {remedy}")
@@ -128,7 +128,11 @@ class Sheet:
         files = [cells for key, cells in self.keys.items() if plain_name(key) in FILES]
         apart = of_runs + ["subject"] * self.whole_study  # SDRF lists each member of a pool
         told_apart = runs.together(names, *files, *(as_text(design[name]) for name in apart))
-        fixed = {"condition"} if self.whole_study else {*ROLES, *of_kind(varying, "subject")}
+        fixed = {design.columns[0]}
+        if not self.whole_study:
+            fixed.update(
+                of_kind(varying, "subject"), (name for name in varying if plain_name(name) == "batch")
+            )
         if runs.repeats(told_apart) or fixed.intersection(varying):
             twice = listing(design.index[repeated].unique())
             clash = "".join(f", with another {name}" for name in sorted(fixed.intersection(varying))[:1])
