@@ -15,7 +15,7 @@ from protmiss.cli import main
 from protmiss.cli._flags import as_flags, assigned
 from protmiss.imputation import imputers
 from protmiss.pipeline import _run
-from support.experiments import contents, quietly, simulated, skip_pictures, write_experiment
+from support.experiments import contents, quietly, simulated, write_experiment
 
 INPUT = ["peptides.tsv", "--design", "design.tsv"]
 RUN = ["run", *INPUT, "--out", "out", "--diagnose", "logit", "--impute", "mean"]
@@ -24,7 +24,6 @@ RUN = ["run", *INPUT, "--out", "out", "--diagnose", "logit", "--impute", "mean"]
 @pytest.fixture
 def data(tmp_path, monkeypatch):
     """Three conditions, written in the working folder."""
-    skip_pictures(monkeypatch)
     monkeypatch.chdir(tmp_path)
     table, sheet = write_experiment(tmp_path, simulated(n_conditions=3, n_batches=2).data)
     return pm.read(table, design=sheet)
@@ -34,8 +33,7 @@ def read(path):
     return pd.read_csv(path, sep="\t", index_col=0, engine="pyarrow")  # whose parser rounds correctly
 
 
-def test_demo_finds_the_planted_changes(tmp_path, monkeypatch, capsys):
-    skip_pictures(monkeypatch)
+def test_demo_finds_the_planted_changes(tmp_path, capsys):
     assert main(["demo", "--out", str(tmp_path / "demo")]) == 0
     out, err = capsys.readouterr()
     assert "report.html" in out
@@ -257,7 +255,7 @@ def test_a_run_killed_while_it_writes_leaves_the_earlier_one_whole(data, tmp_pat
     before = contents(tmp_path / "out")
     code = (
         "import os, protmiss.cli, protmiss.pipeline._run as run\n"
-        "run.render = lambda *_: os.kill(os.getpid(), 9)\n"
+        "run._record.build = lambda *_: os.kill(os.getpid(), 9)\n"
         "protmiss.cli.main()"
     )
     done = subprocess.run([sys.executable, "-c", code, *RUN, "--compare", "t", "--normalize", "none"])

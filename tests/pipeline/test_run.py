@@ -12,16 +12,15 @@ import pytest
 import protmiss as pm
 from protmiss.errors import collect_warnings
 from protmiss.pipeline import _run
-from support.experiments import contents, quietly, simulated, skip_pictures, write_experiment
+from support.experiments import contents, quietly, simulated, write_experiment
 
 FIXTURES = Path(__file__).parent / "fixtures"
 QUICK = {"diagnose": "logit", "impute": "mean", "compare": "moderated_t"}
-TABLES = ["results", "results_protein", "imputed", "imputed_mask", "diagnosis"]
+TABLES = ["results", "results_protein", "imputed", "imputed_mask", "diagnosis", "proteins", "imputed_protein"]
 
 
 @pytest.fixture
-def files(tmp_path, monkeypatch):
-    skip_pictures(monkeypatch)
+def files(tmp_path):
     return *write_experiment(tmp_path), tmp_path / "out"
 
 
@@ -36,7 +35,13 @@ def read(path):
 def test_the_files_hold_what_the_verbs_give(files):
     table, sheet, out = files
     result = quietly(pm.run, table, design=sheet, out=out, seed=3)
-    assert set(contents(out)) == {*(f"{name}.tsv" for name in TABLES), "run.json", "report.html"}
+    assert set(contents(out)) == {
+        *(f"{name}.tsv" for name in TABLES),
+        "results.xlsx",
+        "B_vs_A.rnk",
+        "run.json",
+        "report.html",
+    }
     assert set(result.files) == set(out.iterdir())
     data = pm.normalize(pm.filter_features(pm.read(table, design=sheet)))
     for name, level in (("results", "feature"), ("results_protein", "protein")):
@@ -106,8 +111,7 @@ def test_a_rerun_says_when_its_files_differ(files):
         pm.run(config=out / "run.json", out=out)
 
 
-def test_a_stored_record_of_version_1_still_runs(tmp_path, monkeypatch):
-    skip_pictures(monkeypatch)
+def test_a_stored_record_of_version_1_still_runs(tmp_path):
     folder = shutil.copytree(FIXTURES / "run_v1", tmp_path / "moved")
     result = quietly(pm.run, config=folder / "run.json")
     assert result.imputation.options["k"] == 3
@@ -170,6 +174,10 @@ def test_toml_paths_start_at_the_file_and_keywords_override(files, encoding):
         "results.csv",
         "imputed.csv",
         "imputed_mask.csv",
+        "proteins.csv",
+        "imputed_protein.csv",
+        "results.xlsx",
+        "A_vs_B.rnk",
         "run.json",
         "report.html",
     }
@@ -217,6 +225,8 @@ def test_without_a_sheet_a_guess_is_written_and_not_used(files):
         "imputed.tsv",
         "imputed_mask.tsv",
         "diagnosis.tsv",
+        "proteins.tsv",
+        "imputed_protein.tsv",
         "design_guess.tsv",
         "run.json",
         "report.html",

@@ -15,6 +15,9 @@ OF_A_TABLE = [
     plots.gaps_by_intensity,
     plots.pca,
     plots.detection_curves,
+    plots.cvs,
+    plots.correlations,
+    plots.only_in_one_condition,
 ]
 
 
@@ -192,6 +195,55 @@ def test_degenerate_tables_are_drawn(values):
 
 
 def test_the_wrong_kind_of_input_is_named(data):
-    for plot in (plots.imputed_values, plots.ranking, plots.volcano, plots.p_values, plots.weibull_fit):
+    for plot in (
+        plots.imputed_values,
+        plots.ranking,
+        plots.volcano,
+        plots.p_values,
+        plots.weibull_fit,
+        plots.sample_weights,
+    ):
         with pytest.raises(pm.InputError, match="pass"):
             plot(data)
+
+
+def test_correlations_are_those_of_pandas(data):
+    mixed = data.derive(columns=[0, 4, 1, 5, 2, 6, 3, 7])
+    expected = data.values.corr().mask(np.eye(8, dtype=bool))
+    np.testing.assert_allclose(drawn(plots.correlations, mixed).images[0].get_array().filled(nan), expected)
+
+
+def test_boxes_span_the_quartiles_of_the_unlogged_cvs(data):
+    for box, condition in zip(drawn(plots.cvs, data).patches, "AB", strict=True):
+        raw = 2 ** data.values.loc[:, data.design["condition"] == condition]
+        quartiles = (raw.std(axis=1) / raw.mean(axis=1)).quantile([0.25, 0.75])
+        np.testing.assert_allclose([box.get_y(), box.get_y() + box.get_height()], quartiles)
+
+
+def test_rows_of_one_condition_are_counted_by_how_often_they_were_seen():
+    seen = ["110000", "111000", "100000", "000001", "100100", "000000", "000011"]
+    data = quietly(pm.Dataset, [[20.0 if x == "1" else nan for x in row] for row in seen], list("AAABBC"))
+    assert [bar.get_height() for bar in drawn(plots.only_in_one_condition, data).patches] == [
+        2,
+        0,
+        0,
+        1,
+        0,
+        1,
+    ]
+
+
+def test_the_heat_map_centres_the_clearest_rows_and_marks_their_gaps(data, results):
+    filled = pm.impute(data, method="mean")
+    ax = drawn(plots.heat_map, filled, results, rows=15)
+    top = (
+        results.query("q_value <= 0.05").nsmallest(15, "p_value").sort_values("log2fc", ascending=False).index
+    )
+    assert [label.get_text() for label in ax.get_yticklabels()] == list(top)
+    values = filled.values.loc[top]
+    np.testing.assert_allclose(ax.images[0].get_array(), values.sub(values.mean(axis=1), axis=0), atol=1e-12)
+    marked = ax.lines[-1].get_xydata()[:, ::-1]
+    assert len(marked) > 0
+    np.testing.assert_array_equal(marked, np.argwhere(data.values.loc[top].isna()))
+    with pytest.raises(pm.InputError, match=r"aggregate\(data\)"):
+        plots.heat_map(data, pm.compare(data, level="protein"), ax=new_axes())

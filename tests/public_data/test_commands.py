@@ -7,7 +7,7 @@ import pytest
 import protmiss as pm
 from protmiss.cli import main
 from support import public_data
-from support.experiments import quietly, skip_pictures
+from support.experiments import quietly
 
 FORMATS = public_data.FOLDER / "data/formats"
 TOO_FEW_SAMPLES = ("msreport_", "alphabase_long", "alphapeptstats_long", "quantms_pxd040438")
@@ -16,11 +16,6 @@ TABLES = [
     for path in sorted(FORMATS.glob("*/*/*"))
     if path.parts[-3] not in ("sdrf", "mztab") and not path.parts[-2].startswith(TOO_FEW_SAMPLES)
 ]
-
-
-@pytest.fixture(autouse=True)
-def _no_pictures(monkeypatch):
-    skip_pictures(monkeypatch)
 
 
 def run(table, sheet, out, *flags):

@@ -9,9 +9,11 @@ import pandas as pd
 import pytest
 
 import protmiss as pm
-from protmiss.report import _results_table, _sample_checks, write_report
+from protmiss.report import _sample_checks, write_report
 from protmiss.report._analysis import Analysis
-from support.experiments import quietly, simulated, skip_pictures, table_in
+from protmiss.report._payload import packing
+from protmiss.report._payload import values as packed_values
+from support.experiments import quietly, simulated, table_in
 
 
 @pytest.fixture(scope="module")
@@ -20,8 +22,7 @@ def data():
 
 
 @pytest.fixture
-def page(tmp_path, monkeypatch):
-    skip_pictures(monkeypatch)
+def page(tmp_path):
 
     def written(data, **parts):
         write_report(tmp_path / "report.html", data, **parts)
@@ -78,7 +79,7 @@ def test_100000_features_with_long_names_stay_under_budget(page):
     results = pm.compare(data, method="t")
     text = page(data, results=results)
     (view,) = table_in(text)["views"]
-    assert len(text) < _results_table._MAX_BYTES + 100_000 < 7_000_000
+    assert packing.MAX_BYTES / 2 < len(text) < 7_000_000
     assert view["total"] == rows > len(view["row"]) > 10_000
     assert 10 ** (view["p_value"].max() / 1000) == pytest.approx(
         results["p_value"].nsmallest(len(view["row"])).max(), rel=0.002
@@ -149,10 +150,10 @@ def spoil_all(values, rng):
     ],
 )
 def test_the_spoilt_sample_alone_is_named(data, spoil, words):
-    assert not any(Analysis(data).concerns)
+    assert not any(Analysis.of(data).concerns)
     values = data.array.copy()
     spoil(values, np.random.default_rng(0))
-    concerns = Analysis(quietly(pm.normalize, data.derive(array=values))).concerns
+    concerns = Analysis.of(quietly(pm.normalize, data.derive(array=values))).concerns
     assert [j for j, found in enumerate(concerns) if found] == [1]
     assert words in concerns[1][0]
 
@@ -207,10 +208,10 @@ def test_threads_write_the_same_bytes(tmp_path, data):
     assert len({path.read_bytes() for path in paths}) == 1
 
 
-def test_pyplot_is_never_loaded(tmp_path):
+def test_matplotlib_is_never_loaded(tmp_path):
     code = (
         "import sys, protmiss as pm; pm.report.write_report(sys.argv[1], [[1, 2, 3], [2, 3, 5]]); "
-        "assert 'matplotlib.figure' in sys.modules and 'matplotlib.pyplot' not in sys.modules"
+        "assert 'matplotlib' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code, tmp_path / "r.html"], check=True)
 
@@ -222,3 +223,46 @@ def test_parts_of_other_data_are_refused(tmp_path, data):
     with pytest.raises(pm.InputError, match="the table that compare returned"):
         write_report(tmp_path / "r.html", data, results=data)
     assert not list(tmp_path.iterdir())
+
+
+def values_in(text, table):
+    """The rows, values, gaps and standard deviations that a page holds of a table."""
+    packed = table_in(text, "values")
+    block = packed["tables"][table]
+    cells, gaps = (block[name].reshape(len(block["source"]), -1) for name in ("cells", "gaps"))
+    values = (block["low"][:, None] + block["span"][:, None] * (cells / packed["steps"])) / 1000
+    return block["source"], values, gaps > 0, np.maximum(gaps - 1.0, 0) * packed["sd_step"]
+
+
+def test_the_page_holds_each_value_with_its_gap_and_spread(page, data):
+    mixed = data.derive(columns=[0, 4, 1, 5, 2, 6, 3, 7])
+    filled = pm.impute(mixed)
+    text = page(mixed, imputation=filled, results=pm.compare(mixed, method="t"))
+    rows, values, gaps, sd = values_in(text, "feature")
+    assert table_in(text, "charts")["samples"]["names"] == list(data.samples)
+    assert len(rows) == data.shape[0]
+    np.testing.assert_allclose(values, filled.values[data.samples], atol=0.02)
+    np.testing.assert_array_equal(gaps, np.isnan(data.array))
+    np.testing.assert_allclose(sd, filled.sd[data.samples], atol=0.021)
+
+
+def test_a_page_without_room_for_all_values_keeps_the_clearest_proteins(page, data, monkeypatch):
+    monkeypatch.setattr(packed_values, "_MAX_CELLS", 8 * 100)
+    filled, results = pm.impute(data, method="knn"), pm.compare(data, level="protein")
+    text = page(data, imputation=filled, results_protein=results)
+    proteins, (rows, values, _, _) = values_in(text, "protein")[0], values_in(text, "feature")
+    assert len(proteins) + len(rows) == 100
+    best = results["p_value"].nsmallest(len(proteins)).index
+    assert set(results.index[proteins]) == set(best)
+    assert set(data.index[data.features["protein"].isin(best[:3])]) <= set(data.index[rows])
+    np.testing.assert_allclose(values, filled.values.iloc[rows], atol=0.02)
+
+
+def test_ten_thousand_samples_give_a_small_page(page):
+    rng = np.random.default_rng(0)
+    values = rng.normal(20, 1, (30, 10_000))
+    values[rng.random(values.shape) < 0.3] = np.nan
+    data = pm.Dataset(values, ["A", "B"] * 5000)
+    text = page(data, results=pm.compare(data, method="t"))
+    assert len(text) < 1_500_000
+    assert "the first 1,000 of 10,000 samples" in text

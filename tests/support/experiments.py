@@ -9,7 +9,6 @@ import numpy as np
 
 import protmiss as pm
 from protmiss.errors import collect_warnings
-from protmiss.report import _figures
 
 HOSTILE = [
     "<script>alert(1)</script>",
@@ -42,18 +41,22 @@ def quietly(function, *arguments, **keywords):
 
 
 def skip_pictures(monkeypatch):
-    """Drawing takes most of a small run's time, and has tests of its own."""
-    blank = _figures.Picture("", "", "", 1, 1, False)
-    monkeypatch.setattr(_figures, "_picture", lambda *_: blank)
+    """The report draws in the browser, so there is nothing to skip."""
 
 
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-def table_in(page):
-    """The rows that a report's table would load."""
-    packed = re.search(r'<script id="rows"[^>]*>([^<]*)<', page)[1]
+def table_in(page, name="rows"):
+    """What a report's script would load: its ``rows``, ``values`` or ``charts``."""
+    packed = re.search(rf'<script id="{name}"[^>]*>([^<]*)<', page)[1]
     head, _, tail = gzip.decompress(base64.b64decode(packed)).partition(b"\n")
-    numbers = np.frombuffer(tail, "<i4")
-    return json.loads(head, object_hook=lambda x: numbers[slice(*x["at"])] if "at" in x else x)
+    stored = np.frombuffer(tail, np.uint8)
+
+    def revived(x):
+        if "int32" in x:
+            return stored[slice(*x["int32"])].reshape(4, -1).T.copy().view("<i4").ravel()
+        return stored[slice(*x["uint8"])] if "uint8" in x else x
+
+    return json.loads(head, object_hook=revived)

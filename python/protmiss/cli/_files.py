@@ -20,12 +20,13 @@ def load(table: str, given: Mapping[str, Any]) -> Dataset:
     """Read a table. Unlike ``run``, a single step filters and normalises only when it is asked to."""
     from protmiss._preparation import filter_features, normalize
     from protmiss.io import read
+    from protmiss.pipeline._steps import normalizing
 
     data = read(table, design=given["design"], **flags.keywords(given, "read"))
     if keywords := flags.keywords(given, "filter"):
         data = filter_features(data, **keywords)
     if keywords := flags.keywords(given, "normalize"):
-        data = normalize(data, **keywords)
+        data = normalize(data, **normalizing(keywords, given.get("compare__formula")))
     return data
 
 
@@ -77,5 +78,6 @@ def threads_and_outputs(table: str, given: Mapping[str, Any]) -> Iterator[Output
 
 def step_keywords(given: Mapping[str, Any], step: str) -> dict[str, Any]:
     """Everything that a command passes to its verb."""
-    seed = {} if given["seed"] is None else {"seed": given["seed"]}
-    return {**seed, **flags.keywords(given, step), **flags.assigned(given.get("assignments", ()))}
+    seed = {} if given.get("seed") is None else {"seed": given["seed"]}
+    weights = {"weights": False} if given.get("run__weights") is False else {}
+    return {**seed, **weights, **flags.keywords(given, step), **flags.assigned(given.get("assignments", ()))}

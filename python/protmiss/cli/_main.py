@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import signal
 import sys
@@ -18,6 +19,7 @@ from protmiss.cli._terminal import complain
 from protmiss.errors import InputError, collect_warnings
 
 FAULT, REFUSED, SYSTEM, INTERRUPTED, TERMINATED = 1, 2, 3, 130, 143
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # at the default of 700, searching for cycles slows the imports
 
 
 @click.group(
@@ -60,8 +62,30 @@ def _terminable() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
+def _own_the_process() -> None:
+    """Shorten the start, in ways that would be rude inside someone else's program."""
+    # The verbs hold BLAS to one thread anyway, and its idle workers would spin while the libraries load.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line and return its exit code. With none, run this process's and exit with the code.
+
+    Parameters
+    ----------
+    argv
+        The arguments after ``protmiss``.
+
+    Returns
+    -------
+    int
+        0 if the command succeeded. A failure is told in one line on standard error.
+
+    Raises
+    ------
+    SystemExit
+        If `argv` is None.
 
     Examples
     --------
@@ -70,7 +94,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     0
     """
     if argv is None:
-        sys.exit(main(sys.argv[1:]))
+        _own_the_process()
+        code = main(sys.argv[1:])
+        gc.freeze()  # or Python would search every object for cycles on its way out
+        sys.exit(code)
     arguments = list(argv) or ["--help"]
     try:
         with _terminable(), collect_warnings() as warnings:

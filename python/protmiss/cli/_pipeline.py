@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from protmiss.cli import _flags as flags
+from protmiss.cli._study_flags import CONTROL, MIN_PEPTIDES, WEIGHTS
 from protmiss.cli._terminal import conclude, wants_progress
 from protmiss.errors import InputError, listing
 
@@ -19,14 +20,17 @@ if TYPE_CHECKING:
 @click.argument("table", required=False)
 @click.option("-o", "--out", metavar="FOLDER", help="Where to write. Required, here or in --config.")
 @click.option("--config", metavar="FILE", help="Options in TOML, or the run.json of a run to repeat.")
+@CONTROL
+@MIN_PEPTIDES
 @flags.PREPARE
 @flags.normalizing("median")
 @flags.method("diagnose", "--diagnose", "How to diagnose the gaps, or none. [selection]")
 @flags.method("impute", "--impute", "How to fill the gaps, or none. [selection]")
 @flags.IMPUTE
 @flags.method("compare", "--compare", "How to test for change, or none. [selection]")
-@flags.level("feature skips the test of proteins; protein insists on it.")
+@flags.level("feature skips the test of proteins; protein insists on it, even for sites.")
 @flags.COMPARE
+@WEIGHTS
 @flags.setter("STEP.NAME=VALUE", "impute.k=10 or compare.robust=true")
 @flags.ALPHA
 @click.option("--format", metavar="FORMAT", help="Of the tables: tsv, csv, parquet or xlsx. [tsv]")
@@ -49,7 +53,7 @@ def run(table: str | None, quiet: bool, assignments: tuple[str, ...], **given: A
                 f"--set {name} names no step's option; write STEP.NAME=VALUE, with {listing(STEPS, 6)}"
             )
     steps = {name: flags.keywords(given, name) | extra.get(name, {}) or None for name in STEPS}
-    own = {name: value for name, value in given.items() if "__" not in name}
+    own = {name: value for name, value in given.items() if "__" not in name} | flags.keywords(given, "run")
     if own["out"] is None and gather(own["config"], {"input": table, "design": own["design"]}).out is None:
         raise InputError("there is no folder to write in; name one with --out")
     _conclude(quiet, pipeline.run(table, progress=wants_progress(quiet), **own, **steps))
@@ -84,7 +88,9 @@ def demo(out: str, seed: int | None, threads: int | None, quiet: bool) -> None:
 def _conclude(quiet: bool, result: Run, *more: str) -> None:
     folder = result.files[0].parent
     where = f"Open {folder / 'report.html'} in a browser. Beside it: "
-    where += ", ".join(path.name for path in result.files if path.name != "report.html")
+    ranks = [path.name for path in result.files if path.suffix == ".rnk"]
+    others = [path.name for path in result.files if path.name not in ("report.html", *ranks)]
+    where += ", ".join(others + (ranks if len(ranks) <= 3 else [f"and {len(ranks)} .rnk files"]))
     conclude(quiet, "\n".join([result.summary, *more, where]), [])
 
 

@@ -1,4 +1,4 @@
-"""``protmiss diagnose``, ``impute`` and ``compare``: one step at a time."""
+"""``protmiss diagnose``, ``impute``, ``aggregate`` and ``compare``: one step at a time."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import click
 
 from protmiss.cli import _flags as flags
 from protmiss.cli._files import load, step_keywords, threads_and_outputs
+from protmiss.cli._study_flags import CONTROL, MIN_PEPTIDES, WEIGHTS
 from protmiss.cli._terminal import conclude
 from protmiss.errors import InputError, warn
 
@@ -25,6 +26,7 @@ _UNEQUAL_LOADING = 0.5  # log2 units between the strongest and the weakest sampl
 @click.option("--p-mcar", metavar="FILE", help="Write each gap's probability of being random here.")
 @flags.method("diagnose", "--method", "A name from 'protmiss methods diagnose'.")
 @flags.setter("NAME=VALUE", "interval=0.95")
+@WEIGHTS
 @flags.PREPARE
 @flags.normalizing("none")
 @flags.RUNTIME
@@ -51,6 +53,7 @@ def diagnose(table: str, out: str | None, p_mcar: str | None, **given: Any) -> N
 @flags.method("impute", "--method", "A name from 'protmiss methods impute'.")
 @flags.IMPUTE
 @flags.setter("NAME=VALUE", "k=10 or mcar_options.k=10")
+@WEIGHTS
 @flags.PREPARE
 @flags.normalizing("none")
 @flags.RUNTIME
@@ -78,14 +81,60 @@ def impute(table: str, out: str | None, mask: str | None, sd: str | None, **give
     conclude(given["quiet"], f"{_described(filled.data)}\n{filled!r}", outputs.paths)
 
 
+@click.command(short_help="Summarise peptides into a table of proteins.")
+@click.argument("table")
+@click.option("-o", "--out", required=True, metavar="FILE", help="Write the proteins here, in log2.")
+@click.option("--se", metavar="FILE", help="Write each value's standard error here.")
+@flags.method("aggregate", "--method", "selection, maxlfq, median_polish or sum. [selection]")
+@flags.flag(
+    "aggregate", "--shared", "For peptides of several proteins: group, razor or drop. [group]", metavar="RULE"
+)
+@MIN_PEPTIDES
+@flags.setter("NAME=VALUE", "exact=true")
+@WEIGHTS
+@flags.PREPARE
+@flags.normalizing("none")
+@flags.RUNTIME
+def aggregate(table: str, out: str, se: str | None, **given: Any) -> None:
+    """Give each protein of TABLE one value in each sample, from its peptides or precursors.
+
+    A protein has a gap in a sample where none of its peptides was seen.
+    """
+    import protmiss as pm
+    from protmiss.pipeline import _proteins
+    from protmiss.pipeline._files import tables
+    from protmiss.report._analysis import Analysis
+    from protmiss.report._findings import about_proteins, summary
+    from protmiss.report._quantities import Quantities
+
+    keywords = step_keywords(given | {"seed": None}, "aggregate")  # nothing here is random
+    least = 1 if given["run__min_peptides"] is None else given["run__min_peptides"]
+    with threads_and_outputs(table, given) as outputs:
+        values, errors = outputs.table(out, "proteins.tsv"), outputs.table(se, "proteins_se.tsv")
+        assert values is not None
+        data = load(table, given)
+        peptides, _ = _proteins.well_supported(data, least, keywords.get("shared", "group"))
+        proteins = _proteins.summarised(peptides, **keywords)
+        if errors:
+            if proteins.se is None:
+                raise InputError(f"method {keywords['method']!r} gives no standard errors; leave out --se")
+            pm.io.write_table(proteins.se, errors)
+        pm.io.write_table(tables.proteins(proteins), values)
+        _warn_of_loading(data)
+        found = summary(about_proteins(Analysis(Quantities(data), Quantities(proteins))))
+    conclude(given["quiet"], f"{_described(data)}\n{found}", outputs.paths)
+
+
 @click.command(short_help="Test for change, in a table or in stored draws.")
 @click.argument("table")
 @click.option("-o", "--out", required=True, metavar="FILE", help="Write the results here.")
 @flags.method("compare", "--method", "A name from 'protmiss methods compare'.")
 @flags.level("feature or protein. [feature]")
+@CONTROL
 @flags.COMPARE
 @flags.setter("NAME=VALUE", "robust=true or permutations=10000")
 @flags.ALPHA
+@WEIGHTS
 @flags.PREPARE
 @flags.normalizing("none")
 @flags.RUNTIME
@@ -96,7 +145,8 @@ def compare(table: str, out: str, alpha: float | None, **given: Any) -> None:
     """
     import protmiss as pm
     from protmiss._base import options
-    from protmiss.inference._comparison import annotated
+    from protmiss.pipeline import _control
+    from protmiss.pipeline._files import tables
     from protmiss.pipeline._imputed_input import warn_if_imputed
     from protmiss.report._analysis import Analysis
     from protmiss.report._findings import about_results, summary
@@ -108,11 +158,13 @@ def compare(table: str, out: str, alpha: float | None, **given: Any) -> None:
         assert place is not None
         source = _stored_draws(table, given) or _table_to_test(table, given, keywords)
         data = source.data if isinstance(source, pm.Imputation) else source
-        results = annotated(pm.compare(source, **keywords), data)
+        keywords = _control.with_control(keywords, data, given["run__control"])
+        results = tables.results(pm.compare(source, **keywords), data)
+        results = results if given["run__control"] is None else _control.named(results)
         pm.io.write_table(results, place)
         _warn_of_loading(data)
         warn_if_imputed(data)
-        found = summary(about_results(Analysis(data, results=results, alpha=alpha)))
+        found = summary([*about_results(Analysis.of(data, results, alpha)), *_control.advice(keywords, data)])
     conclude(given["quiet"], f"{_described(data)}\n{found}", outputs.paths)
 
 
@@ -170,7 +222,7 @@ def _described(data: Dataset) -> str:
     from protmiss.report._analysis import Analysis
     from protmiss.report._findings import about_data
 
-    return about_data(Analysis(data)).text + (" Normalised." if _normalised(data) else " Not normalised.")
+    return about_data(Analysis.of(data)).text + (" Normalised." if _normalised(data) else " Not normalised.")
 
 
-COMMANDS = (diagnose, impute, compare)
+COMMANDS = (diagnose, impute, aggregate, compare)

@@ -40,6 +40,8 @@ def build(
     steps += [
         {"name": "compare", "details": level.settings, "dropped": {}} for level in analysis.levels[::-1]
     ]
+    if analysis.proteins is not None:
+        steps += [asdict(step) for step in analysis.proteins.data.history[len(analysis.data.history) :]]
     libraries = {name: version(name) for name in _LIBRARIES}
     record = {
         "format": _FORMAT,

@@ -30,6 +30,8 @@ class Run:
         The files that were written.
     summary
         The report's findings, as a few lines of text.
+    proteins, imputation_protein
+        What `aggregate` returned, and what `impute` returned for that.
     """
 
     data: Dataset
@@ -40,6 +42,8 @@ class Run:
     warnings: tuple[str, ...]
     files: tuple[Path, ...]
     summary: str
+    proteins: Dataset | None = None
+    imputation_protein: Imputation | None = None
 
     def __repr__(self) -> str:
         return self.summary

@@ -3,35 +3,36 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import pandas as pd
 
-from protmiss import diagnosis, imputation, inference
-from protmiss._base import options, runtime
+from protmiss import diagnosis, imputation
+from protmiss._base import runtime
 from protmiss._linear import require_df, resolve_design
-from protmiss._preparation import filter_features, normalize
 from protmiss.dataset import Dataset, as_dataset
-from protmiss.errors import InputError, collect_warnings, listing, warn
-from protmiss.inference._comparison import annotated
-from protmiss.io import guess_design, read, read_design, sha256, staged, write_table
+from protmiss.errors import InputError, listing, warn
+from protmiss.imputation import Imputation
+from protmiss.io import guess_design, read, read_design, staged, write_table
 from protmiss.io._sheets.roles import with_roles
-from protmiss.pipeline import _outputs, _record
+from protmiss.io._workbook import write_workbook
+from protmiss.pipeline import _control, _record
+from protmiss.pipeline._files import names, tables, workbook
+from protmiss.pipeline._files.ranks import ranked_lists
+from protmiss.pipeline._files.writer import Writer
 from protmiss.pipeline._imputed_input import warn_if_imputed
 from protmiss.pipeline._record import is_path
 from protmiss.pipeline._result import Run
-from protmiss.pipeline._settings import SKIP, Settings, gather
+from protmiss.pipeline._settings import RECORDED, Settings, gather
+from protmiss.pipeline._steps import Steps
+from protmiss.plots._content.samples import batch_codes
 from protmiss.report._analysis import Analysis
-from protmiss.report._findings import findings, summary
+from protmiss.report._findings import Finding, findings, summary
 from protmiss.report._page import render
-
-T = TypeVar("T")
-
-_FOR_PROTEINS = ("aggregation", "shared")
 
 
 def run(
@@ -40,6 +41,9 @@ def run(
     design: Any = None,
     out: str | os.PathLike[str] | None = None,
     config: str | os.PathLike[str] | None = None,
+    control: str | None = None,
+    min_peptides: int | None = None,
+    weights: bool | None = None,
     alpha: float | None = None,
     format: str | None = None,
     seed: int | None = None,
@@ -62,6 +66,12 @@ def run(
         those of an earlier run there are replaced or removed.
     config
         A TOML file of these options, or the ``run.json`` of a run to repeat. Keywords override it.
+    control
+        Compare every other condition with this one. By default all pairs are compared.
+    min_peptides
+        Leave proteins with fewer peptides out of the tables of proteins and their test; 1 by default.
+    weights
+        False makes every sample count alike. By default a noisy sample counts for less.
     alpha
         The false discovery rate at which the report and the summary count changes; 0.05 by default.
     format
@@ -72,6 +82,16 @@ def run(
         ``read``, ``filter``, ``normalize``, ``diagnose``, ``impute`` and ``compare``: each a
         dictionary of that verb's keywords, or just the name of its method. The method ``"none"``
         skips a step. Only a test that pools draws, such as ``"rubin"``, sees imputed values.
+
+    Returns
+    -------
+    Run
+        The prepared table, what each step returned, the warnings, the files and a summary.
+
+    Raises
+    ------
+    InputError
+        If a file or an option cannot be used. Nothing is written then.
 
     Examples
     --------
@@ -84,69 +104,76 @@ def run(
     if "input" in steps:
         raise InputError("run has no option 'input'; pass the table as its first argument")
     given = {"input": data, "design": design, "out": out, "alpha": alpha, "format": format, "seed": seed}
+    given |= {"control": control, "min_peptides": min_peptides, "weights": weights}
     settings = gather(config, given | steps)
     with runtime.scope(threads, progress):
         return _Runner(settings, new_design=design is not None).run()
 
 
 class _Runner:
-    """One run: its settings, the warnings so far, and the options that will go on record."""
+    """One run: which steps it takes in what order, and which files it makes of them."""
 
     def __init__(self, settings: Settings, new_design: bool) -> None:
         self.settings, self.new_design = settings, new_design
-        self.warnings: list[str] = []
-        self.steps = {name: dict(keywords) for name, keywords in settings.steps.items()}
-        self.compares = self.steps["compare"].get("method") != SKIP
-        _check_options(self.steps)
-
-    def step(self, verb: Callable[..., T], *arguments: Any, **keywords: Any) -> T:
-        """Call a verb. Its warnings are sorted, as threads may give them in any order."""
-        with collect_warnings() as messages:
-            result = verb(*arguments, **keywords)
-        self.warnings += sorted(set(messages).difference(self.warnings))
-        return result
+        self.steps = Steps(settings)
+        self.compares = self.steps.does("compare")
 
     def run(self) -> Run:
-        settings, steps = self.settings, self.steps
-        data = self.step(self.load)
-        data = self.step(filter_features, data, **steps["filter"])
-        data = self.step(normalize, data, **steps["normalize"])
+        settings, steps, out = self.settings, self.steps, self.settings.out
+        data = steps.prepare(steps.call(self.load))
         obstacle = self.obstacle(data) if self.compares else None
         if unlabelled := obstacle is not None:
             self.compares = False
-            guess = f"check {_outputs.GUESS}, a guess from the samples' names, and give it"
-            remedy = guess if settings.out else "give a sheet"
-            self.warnings.append(f"{obstacle}, so nothing was compared; {remedy} as the design")
+            guess = f"check {names.GUESS}, a guess from the samples' names, and give it"
+            remedy = guess if out else "give a sheet"
+            steps.warnings.append(f"{obstacle}, so nothing was compared; {remedy} as the design")
+        advice = []
         if self.compares:
-            self.step(warn_if_imputed, data)
+            steps.call(warn_if_imputed, data)
+            advice = _control.advice(
+                _control.with_control(steps.options["compare"], data, settings.control), data
+            )
 
-        files: dict[str, str] = {}
+        place, wanted, files = None, [], {}
         with ExitStack() as stack:
-            if settings.out is not None:  # before the long steps, so that a folder is refused at once
-                names = self.names(data, unlabelled)
+            if out is not None:  # before the long steps, so that a folder is refused at once
                 inputs = self.inputs(data)
-                leftovers = _outputs.Leftovers.find(settings.out, names, inputs)
-                owns = [name for name in (*names, *leftovers.stale) if name not in leftovers.kept]
-                place = stack.enter_context(staged(settings.out, protect=inputs, owns=owns))
-            analysis = self.analyse(data)
-            if settings.out is not None:
-                files = self.write(analysis, place, unlabelled)
+                wanted = self.file_names(data, unlabelled, out, inputs)
+                leftovers = names.Leftovers.find(out, wanted, inputs)
+                owns = [name for name in (*wanted, *leftovers.stale) if name not in leftovers.kept]
+                place = stack.enter_context(staged(out, protect=inputs, owns=owns))
+            writer = stack.enter_context(Writer(place, settings.format, wanted))
+            analysis = self.analyse(data, writer)
+            found = [*findings(analysis), *advice]
+            if place is not None:
+                files = self.write(analysis, found, writer, place)
                 for name in leftovers.kept:
                     (place / name).unlink(missing_ok=True)
-        for message in self.warnings:
+        for message in steps.warnings:
             warn(message)
         paths = []
-        if settings.out is not None:
-            leftovers.tell(settings.out)
+        if out is not None:
+            leftovers.tell(out, files)
             self.compare_with_earlier(files)
-            paths = [settings.out / name for name in (*files, _record.NAME) if name not in leftovers.kept]
-        parts = analysis.diagnosis, analysis.imputation, analysis.results, analysis.results_protein
-        return Run(data, *parts, tuple(self.warnings), tuple(paths), summary(findings(analysis)))
+            paths = [out / name for name in (*files, _record.NAME) if name not in leftovers.kept]
+        proteins = analysis.proteins
+        return Run(
+            data=data,
+            diagnosis=analysis.diagnosis,
+            imputation=analysis.imputation,
+            results=analysis.results.get("feature"),
+            results_protein=analysis.results.get("protein"),
+            warnings=tuple(steps.warnings),
+            files=tuple(paths),
+            summary=summary(found),
+            proteins=None if proteins is None else proteins.data,
+            imputation_protein=None if proteins is None else proteins.imputation,
+        )
 
     def load(self) -> Dataset:
         source, design, earlier = self.settings.input, self.settings.design, self.settings.earlier
         if not is_path(source):
-            if self.steps["read"]:
+            if self.steps.options["read"]:
                 raise InputError(
                     "the options for read apply to a file, not to a table in memory; leave them out"
                 )
@@ -156,7 +183,7 @@ class _Runner:
             if isinstance(design, pd.DataFrame):
                 design = with_roles(design)
             return data.with_design(read_design(design) if is_path(design) else design)
-        data = read(source, design=design, **self.steps["read"])
+        data = read(source, design=design, **self.steps.options["read"])
         facts = data.history[0].details
         for key, path, found in (
             ("input", source, facts["sha256"]),
@@ -172,7 +199,9 @@ class _Runner:
 
     def obstacle(self, data: Dataset) -> str | None:
         """Why to go on without a comparison. One that the user asked for fails instead."""
-        given, keywords = self.settings.design is not None, self.steps["compare"]
+        given, keywords = self.settings.design is not None, self.steps.options["compare"]
+        if self.settings.control is not None:
+            return None
         if len(data.conditions) == 1 and "contrast" not in keywords:
             return "the sample sheet has one condition" if given else "there is no sample sheet"
         if not given and len(data.conditions) == data.design.shape[1] == 1:
@@ -192,69 +221,73 @@ class _Runner:
         paths += [step.details.get(key) for step in data.history for key in ("path", "design_path")]
         return [Path(os.path.expanduser(path)) for path in paths if is_path(path)]
 
-    def tests_proteins(self, data: Dataset) -> bool:
-        level = self.steps["compare"].get("level")
-        return level == "protein" or (level is None and "protein" in data.features)
-
-    def names(self, data: Dataset, unlabelled: bool) -> list[str]:
-        imputes = self.steps["impute"].get("method") != SKIP
-        tables = {
-            "results": self.compares,
-            "results_protein": self.compares and self.tests_proteins(data),
-            "imputed": imputes,
-            "imputed_mask": imputes,
-            "diagnosis": self.steps["diagnose"].get("method") != SKIP,
-        }
-        names = [f"{stem}.{self.settings.format}" for stem, written in tables.items() if written]
-        return [*names, *[_outputs.GUESS] * unlabelled, _outputs.REPORT, _record.NAME]
-
-    def analyse(self, data: Dataset) -> Analysis:
-        """The comparison comes as early as it can, because a design is the likeliest thing to be refused."""
-        pools_draws = _pools_draws(self.steps)
-        features, proteins = self.compare(data, data) if self.compares and not pools_draws else (None, None)
-        diagnosed = self.optional("diagnose", diagnosis.diagnose, data)
-        filled = self.optional("impute", imputation.impute, data)
-        if self.compares and pools_draws:
-            features, proteins = self.compare(filled, data)
-        return Analysis(data, diagnosed, filled, features, proteins, self.settings.alpha)
-
-    def optional(self, name: str, verb: Callable[..., Any], data: Dataset) -> Any:
-        keywords = self.steps[name]
-        if keywords.get("method") == SKIP:
-            return None
-        result = self.step(verb, data, seed=self.settings.seed, **keywords)
-        self.steps[name] = {"method": result.method} | keywords
-        return result
-
-    def compare(self, source: Any, data: Dataset) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-        keywords = {key: value for key, value in self.steps["compare"].items() if key != "level"}
-        compare = partial(self.step, inference.compare, source, seed=self.settings.seed)
-        proteins = None
-        if self.tests_proteins(data):
-            proteins = annotated(compare(level="protein", **keywords), data)
-            keywords = {key: value for key, value in keywords.items() if key not in _FOR_PROTEINS}
-        features = annotated(compare(**keywords), data)
-        self.steps["compare"] = {"method": features.attrs["settings"]["method"]} | self.steps["compare"]
-        return features, proteins
-
-    def write(self, analysis: Analysis, place: Path, unlabelled: bool) -> dict[str, str]:
-        """Write every file in `place`, and return the checksums that the record lists."""
-        settings, names = self.settings, []
-        for stem, table in _outputs.tables(analysis):
-            names.append(f"{stem}.{settings.format}")
-            write_table(table, place / names[-1])
-        if unlabelled:
-            names.append(_outputs.GUESS)
-            write_table(guess_design(analysis.data.samples), place / _outputs.GUESS)
-        names.append(_outputs.REPORT)
-        (place / _outputs.REPORT).write_bytes(render(analysis, self.warnings))
-        files = dict(
-            zip(names, runtime.map_items(sha256, [place / n for n in names], "Checksums"), strict=True)
+    def file_names(self, data: Dataset, unlabelled: bool, out: Path, inputs: list[Path]) -> list[str]:
+        """The files to write, apart from the ranked lists, whose names come from the contrasts."""
+        steps, ending = self.steps, self.settings.format
+        stems = [names.RESULTS[level] for level in steps.levels(data) if self.compares]
+        stems += ["imputed", "imputed_mask"] * steps.does("impute") + ["diagnosis"] * steps.does("diagnose")
+        stems += ["proteins", *["imputed_protein"] * steps.does("impute")] * steps.summarises(data)
+        stems += ["batch_free"] * (batch_codes(data) is not None)
+        wanted = dict.fromkeys([*(f"{stem}.{ending}" for stem in stems), *[names.WORKBOOK] * self.compares])
+        further = [f"{stem}.{ending}" for stem in names.FURTHER_TABLES] + [names.WORKBOOK] * (
+            ending != "xlsx"
         )
-        recorded = {key: getattr(settings, key) for key in ("input", "design", "seed", "alpha", "format")}
-        (place / _record.NAME).write_bytes(
-            _record.build(analysis, recorded | self.steps, self.warnings, files)
-        )
+        for name in further:
+            if name in wanted and names.is_input(out / name, inputs):
+                del wanted[name]
+                steps.warnings.append(
+                    f"{name!r} is an input, so that output was left out; write in another folder"
+                )
+        return [*wanted, *[names.GUESS] * unlabelled, names.REPORT, _record.NAME]
+
+    def analyse(self, data: Dataset, writer: Writer) -> Analysis:
+        """Each table goes to the writer as soon as it is made.
+
+        The comparison comes as early as it can, because a design is the likeliest thing to be refused.
+        """
+        steps, results = self.steps, {}
+        peptides, rows = steps.peptides(data) if steps.summarises(data) else (None, None)
+
+        def compare(features: Any, of_proteins: Any) -> None:
+            for level, source in zip(steps.levels(data), (features, of_proteins), strict=False):
+                results[level] = steps.compare(source, level)
+                if f"{names.RESULTS[level]}.{self.settings.format}" != names.WORKBOOK:
+                    writer.table(names.RESULTS[level], partial(results.get, level))
+
+        if self.compares and not steps.pools_draws:
+            compare(data, peptides)
+        diagnosed = steps.optional("diagnose", diagnosis.diagnose, data)
+        writer.table("diagnosis", lambda: tables.diagnosis(diagnosed))
+        filled = steps.optional("impute", imputation.impute, data)
+        writer.table("imputed", lambda: filled.values)
+        writer.table("imputed_mask", lambda: tables.mask(data))
+        if self.compares and steps.pools_draws:
+            some = (filled.draws.array(number)[rows] for number in range(len(filled.draws)))
+            compare(filled, filled if rows is None else Imputation.from_draws(peptides, some))
+        features, proteins = steps.quantities(data, filled), None
+        if (batch_free := features.batch_free) is not None:
+            writer.table("batch_free", lambda: data.frame(batch_free))
+        if peptides is not None:
+            summed = steps.proteins(peptides)
+            writer.table("proteins", lambda: tables.proteins(summed))
+            if (complete := steps.imputed_proteins(summed)) is not None:
+                writer.table("imputed_protein", lambda: complete.values)
+            proteins = steps.quantities(summed, complete)
+        return Analysis(features, proteins, diagnosed, results, self.settings.alpha)
+
+    def write(self, analysis: Analysis, found: list[Finding], writer: Writer, place: Path) -> dict[str, str]:
+        """Write the files that need the whole analysis, and return the checksums that the record lists."""
+        settings, warnings = self.settings, self.steps.warnings
+        if names.WORKBOOK in writer.wanted:
+            writer.file(names.WORKBOOK, partial(write_workbook, workbook.sheets(analysis, settings.format)))
+        for name, lines in ranked_lists(analysis.levels[0]) if analysis.levels else ():
+            writer.file(name, partial(Path.write_bytes, data=lines))
+        if names.GUESS in writer.wanted:
+            writer.file(names.GUESS, partial(write_table, guess_design(analysis.data.samples)))
+        writer.file(names.REPORT, partial(Path.write_bytes, data=render(analysis, found, warnings)))
+        files = writer.finish()
+        recorded = {key: getattr(settings, key) for key in RECORDED} | self.steps.options
+        (place / _record.NAME).write_bytes(_record.build(analysis, recorded, warnings, files))
         return files
 
     def compare_with_earlier(self, files: Mapping[str, str]) -> None:
@@ -266,23 +299,3 @@ class _Runner:
                 f"the rerun gave another {listing(differing)} than the first run, as can happen on another "
                 "machine or with other versions; compare the versions in the two run.json files"
             )
-
-
-def _pools_draws(steps: Mapping[str, Mapping[str, Any]]) -> bool:
-    method = inference.METHODS.get(str(steps["compare"].get("method")))
-    return method is not None and method.takes == "draws"
-
-
-def _check_options(steps: Mapping[str, Mapping[str, Any]]) -> None:
-    """Refuse a misspelt option or method before any work is done."""
-    for name, verb in (("read", read), ("filter", filter_features), ("normalize", normalize)):
-        known = [key for key in options.defaults(verb) if key not in ("design", "threads", "progress")]
-        for key in steps[name]:
-            options.choice(f"the {name} option", key, known)
-    tables = {"diagnose": diagnosis.METHODS, "impute": imputation.imputers(), "compare": inference.METHODS}
-    for name, table in tables.items():
-        if "method" in steps[name]:
-            options.choice(f"the {name} method", steps[name]["method"], [*table, SKIP])
-    options.choice("level", steps["compare"].get("level", "feature"), ("feature", "protein"))
-    if _pools_draws(steps) and steps["impute"].get("method") == SKIP:
-        raise InputError("the test pools the draws of an imputation, which is skipped; choose an imputer")

@@ -7,6 +7,7 @@ import os
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,9 @@ SKIP = "none"
 
 _PATHS = ("input", "design", "out")
 _DEFAULTS = {"input": None, "design": None, "out": None, "seed": 0, "alpha": 0.05, "format": "tsv"}
+_DEFAULTS |= {"control": None, "min_peptides": 1, "weights": True}
+RECORDED = tuple(name for name in _DEFAULTS if name != "out")
+"""The options of the run as a whole that go in run.json."""
 _OF_THE_RUN = ("data", "path", "design", "seed", "threads", "progress")
 _LARGEST_CONFIG = 50_000_000
 
@@ -43,6 +47,9 @@ class Settings:
     seed: int
     alpha: float
     format: str
+    control: str | None
+    min_peptides: int
+    weights: bool
     steps: dict[str, dict[str, Any]]
     config: Path | None
     earlier: dict[str, Any] | None
@@ -60,6 +67,7 @@ def gather(config: Any, given: Mapping[str, Any]) -> Settings:
     if config is not None:
         config = _path("config", config)
         stored, earlier = _load(config, given)
+    _drop_replaced(stored, given)
     merged = _DEFAULTS | stored | given
     if merged["input"] is None:
         raise InputError("there is no table to analyse; name a file, or set input in the options file")
@@ -71,11 +79,31 @@ def gather(config: Any, given: Mapping[str, Any]) -> Settings:
         seed=check.seed(merged["seed"]),
         alpha=check.number("alpha", merged["alpha"], 0, 1, strict=True),
         format=check.choice("format", merged["format"], FORMATS),
+        control=_condition(merged["control"]),
+        min_peptides=check.integer("min_peptides", merged["min_peptides"], 1),
+        weights=check.flag("weights", merged["weights"]),
         steps=steps,
         config=config,
         earlier=earlier,
         unaltered=set(given) <= {"out"},
     )
+
+
+def _drop_replaced(stored: dict[str, Any], given: Mapping[str, Any]) -> None:
+    """A control replaces a stored contrast, and a contrast a stored control."""
+    asks = ("contrast", "omnibus")
+    if "control" in given:
+        stored["compare"] = {
+            k: v for k, v in _step("compare", stored.get("compare")).items() if k not in asks
+        }
+    elif any(key in _step("compare", given.get("compare")) for key in asks):
+        stored.pop("control", None)
+
+
+def _condition(value: Any) -> str | None:
+    if value is not None and (isinstance(value, bool) or not isinstance(value, str | Real)):
+        raise InputError(f"control is {value!r}; set it to the name of one condition")
+    return None if value is None else str(value)
 
 
 def _path(name: str, value: Any) -> Path:

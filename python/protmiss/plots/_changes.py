@@ -9,9 +9,13 @@ import pandas as pd
 
 from protmiss._base import options
 from protmiss._base.arrays import Floats
+from protmiss._base.summaries import observed_means
+from protmiss.dataset import as_dataset
 from protmiss.errors import InputError, counted, listing
-from protmiss.inference._comparison import Comparison, split
+from protmiss.imputation import Imputation
+from protmiss.inference._comparison import Comparison, annotated, split
 from protmiss.plots import _style
+from protmiss.plots._content.rows import HEAT_MAP_REACH, HEAT_MAP_ROWS, clearest, p_value_counts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,12 +42,22 @@ def volcano(
     ax
         Where to draw. By default, in a new pyplot figure.
 
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the results are not those of `compare`, or do not hold the contrast.
+
     Examples
     --------
     >>> import protmiss as pm
     >>> ax = pm.plots.volcano(pm.compare(pm.simulate(n_features=300).data, ("B", "A")))
     """
-    return draw_volcano(_chosen(results, contrast, alpha), ax)
+    return _draw_volcano(_chosen(results, contrast, alpha), ax)
 
 
 def p_values(results: pd.DataFrame, contrast: Any = None, *, ax: Axes | None = None) -> Axes:
@@ -54,12 +68,87 @@ def p_values(results: pd.DataFrame, contrast: Any = None, *, ax: Axes | None = N
     results, contrast, ax
         As for `volcano`.
 
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the results are not those of `compare`, or do not hold the contrast.
+
     Examples
     --------
     >>> import protmiss as pm
     >>> ax = pm.plots.p_values(pm.compare(pm.simulate(n_features=300).data, ("B", "A")))
     """
-    return draw_p_values(_chosen(results, contrast, 0.05), ax)
+    return _draw_p_values(_chosen(results, contrast, 0.05), ax)
+
+
+def heat_map(
+    data: Any,
+    results: pd.DataFrame,
+    contrast: Any = None,
+    *,
+    alpha: float = 0.05,
+    rows: int = HEAT_MAP_ROWS,
+    ax: Axes | None = None,
+) -> Axes:
+    """The rows that changed most clearly, in every sample, each against its own mean. A dot marks a gap.
+
+    Parameters
+    ----------
+    data
+        A `Dataset`, whose gaps are grey; or an `Imputation`, whose gaps have the colour of their imputed
+        value. For results on proteins, pass the table that `aggregate` returns, or its imputation.
+    results, contrast, alpha
+        As for `volcano`.
+    rows
+        The most rows to draw: the changed ones with the smallest p-values.
+    ax
+        Where to draw. By default, in a new pyplot figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the results do not hold the contrast, or name rows that the data lack.
+
+    Examples
+    --------
+    >>> import protmiss as pm
+    >>> data = pm.simulate(n_features=300).data
+    >>> ax = pm.plots.heat_map(pm.impute(data), pm.compare(data, ("B", "A")))
+    """
+    table = data.data if isinstance(data, Imputation) else as_dataset(data)
+    comparison = _chosen(annotated(results, table), contrast, alpha)
+    top = clearest(comparison, options.integer("rows", rows, 1))
+    places = table.index.get_indexer(comparison.table.index[top])
+    if (places < 0).any():
+        raise InputError(
+            f"the data have no row {listing(comparison.table.index[top][places < 0], 1)}; pass the table "
+            "that was tested, which for proteins is aggregate(data)"
+        )
+    ax = _style.axes(ax, height=float(np.clip(1.6 + 0.135 * len(top), _style.SIZE[1], 12)))
+    if not len(top):
+        return _style.note(ax, "No row changed")
+    order = _style.sample_axis(ax, table)
+    seen = table.array[places][:, order]
+    values = data.values.to_numpy()[places][:, order] if isinstance(data, Imputation) else seen
+    centred = values - observed_means(values)[:, None]
+    reach = float(np.nanquantile(np.abs(centred), HEAT_MAP_REACH)) or 1.0
+    _style.shaded(ax, centred, _style.DOWN_AND_UP, (-reach, reach), "log2 against the row's mean")
+    size = min(3.0, 150 / len(order))
+    ax.plot(*np.nonzero(np.isnan(seen))[::-1], "o", color=_style.INK, ms=size, mec="white", mew=size / 8)
+    step = -(-len(top) * 9 // int(ax.bbox.height * 72 / ax.figure.dpi + 1))  # a name needs 9 points
+    names = [_style.plain(name, 20) for name in comparison.labels(top[::step])]
+    ax.set_yticks(range(0, len(top), step), names, fontsize=_style.SMALL - 1.5)
+    return ax
 
 
 def _chosen(results: pd.DataFrame, contrast: Any, alpha: float) -> Comparison:
@@ -72,7 +161,7 @@ def _chosen(results: pd.DataFrame, contrast: Any, alpha: float) -> Comparison:
     return comparisons[options.choice("contrast", name, comparisons)]
 
 
-def draw_volcano(comparison: Comparison, ax: Axes | None) -> Axes:
+def _draw_volcano(comparison: Comparison, ax: Axes | None) -> Axes:
     from matplotlib.lines import Line2D
 
     ax = _style.axes(ax, f"log2 change, {_style.plain(comparison.name, 40)}".rstrip(", "), "-log10 p")
@@ -119,17 +208,15 @@ def _thinned(points: Floats, reach: Floats) -> Floats:
     return points[np.unique(cells, return_index=True)[1]]
 
 
-def draw_p_values(comparison: Comparison, ax: Axes | None) -> Axes:
+def _draw_p_values(comparison: Comparison, ax: Axes | None) -> Axes:
     ax = _style.axes(ax, f"p-value, {_style.plain(comparison.name, 40)}".rstrip(", "), "rows")
-    p_value = comparison.column("p_value")
-    tested = ~np.isnan(p_value)
-    if not tested.any():
+    every, on_gaps = p_value_counts(comparison)
+    if not every.any():
         return _style.note(ax, "No row was tested")
-    every, edges = np.histogram(p_value[tested], 20, (0, 1))
-    handles = [_style.bars(ax, edges[:-1] + 0.025, every, 0.046, _style.BLUE)]
-    if comparison.on_gaps.any():
-        on_gaps = np.histogram(p_value[comparison.on_gaps], edges)[0]
-        handles.append(_style.bars(ax, edges[:-1] + 0.025, on_gaps, 0.046, _style.ORANGE))
+    centres = (np.arange(len(every)) + 0.5) / len(every)
+    handles = [_style.bars(ax, centres, every, 0.046, _style.BLUE)]
+    if on_gaps.any():
+        handles.append(_style.bars(ax, centres, on_gaps, 0.046, _style.ORANGE))
         _style.legend(ax, handles, ["well observed", "rests on gaps"])
     ax.set(xlim=(0, 1), ylim=(0, None))
     ax.locator_params(axis="y", integer=True)

@@ -11,11 +11,10 @@ from protmiss.dataset import as_dataset
 from protmiss.diagnosis import Diagnosis
 from protmiss.errors import InputError
 from protmiss.plots import _style
+from protmiss.plots._content import gaps, samples
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_MAX_CURVES = 300
 
 
 def detection_curves(data: Any, *, ax: Axes | None = None) -> Axes:
@@ -31,6 +30,16 @@ def detection_curves(data: Any, *, ax: Axes | None = None) -> Axes:
     ax
         Where to draw. By default, in a new pyplot figure.
 
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `data` is not a table of numbers.
+
     Examples
     --------
     >>> import protmiss as pm
@@ -44,27 +53,19 @@ def detection_curves(data: Any, *, ax: Axes | None = None) -> Axes:
     table = None if isinstance(data, LossModel) else as_dataset(data)
     model = data if table is None else fit_loss(table)
     ax = _style.axes(ax, "log2 intensity", "chance of being seen")
-    limits = model.samples["limit"].to_numpy()
-    fitted = np.flatnonzero(~np.isnan(limits))
-    if not len(fitted):
+    found = gaps.detection(model, table)
+    if found is None:
         return _style.note(ax, "No value is missing")
-    if table is None:
-        reach = 3 * np.hypot(model.width, model.offset_sd)
-        low, high = limits[fitted].min() - reach, limits[fitted].max() + reach
-    else:
-        low, high = np.fmin.reduce(table.array, axis=None) - 2, np.fmax.reduce(table.array, axis=None)
-    x = np.linspace(low, high, 80)
-    chances = model.detection(x).to_numpy()
-    codes = np.zeros(len(limits), int) if table is None else _style.condition_codes(table)
-    shown = fitted[:: -(-len(fitted) // _MAX_CURVES)]
+    x, chances, shown = found
+    codes = np.zeros(len(model.samples), int) if table is None else samples.condition_codes(table)
     curves = LineCollection(
-        [np.column_stack([x, chances[:, j]]) for j in shown],
+        [np.column_stack([x, chance]) for chance in chances],
         colors=[_style.colour(codes[j]) for j in shown],
         linewidths=1.2 if len(shown) <= 30 else 0.6,
         alpha=float(np.clip(20 / len(shown), 0.3, 0.85)),
     )
     ax.add_collection(curves)
-    ax.set(xlim=(low, high), ylim=(0, 1.02))
+    ax.set(xlim=(x[0], x[-1]), ylim=(0, 1.02))
     _style.percent_axis(ax)
     if table is not None:
         keys = [Line2D([], [], color=_style.colour(k)) for k in range(codes.max() + 1)]
@@ -87,6 +88,16 @@ def weibull_fit(diagnosis: Diagnosis, sample: Any = None, *, axes: Any = None) -
         The sample's name; by default the first that was fitted.
     axes
         Four axes to draw on. By default, those of a new pyplot figure.
+
+    Returns
+    -------
+    list of Axes
+        The four panels.
+
+    Raises
+    ------
+    InputError
+        If the diagnosis was made by another method, or has no fit for the sample.
 
     Examples
     --------

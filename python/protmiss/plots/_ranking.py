@@ -24,6 +24,16 @@ def ranking(benchmark: Benchmark, *, ax: Axes | None = None) -> Axes:
     ax
         Where to draw. By default, in a new pyplot figure.
 
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If it is given anything but the result of `benchmark`.
+
     Examples
     --------
     >>> import protmiss as pm

@@ -9,6 +9,7 @@ import numpy as np
 
 from protmiss._base.arrays import Floats, Ints
 from protmiss.dataset import Dataset
+from protmiss.plots._content import gaps, samples
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +19,10 @@ BLUE, ORANGE, GREEN, PINK, SKY, RED = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
 INK, GREY, FAINT = "#22303C", "#9AA5AE", "#E6EAED"
 _COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, INK)
 _MARKERS = "os^Dv"
+CAUSES = {gaps.LOW: BLUE, gaps.RANDOM: ORANGE, gaps.BATCH: PINK, gaps.UNKNOWN: GREY}
+SHADES = ("#F4F7F9", SKY, BLUE, "#0B2A44")
+"""From little to much."""
+DOWN_AND_UP = ("#08457E", SKY, "#FFFFFF", "#F4A261", "#A63A00")
 
 SIZE = (5.6, 3.7)
 """Inches, of one panel."""
@@ -72,24 +77,7 @@ def plain(text: object, most: int = 24) -> str:
 
 
 def sample_labels(data: Dataset, most: int = 18) -> list[str]:
-    """Labels for the samples. Long names lose the start and end that they all share."""
-    names = [str(name) for name in data.samples]
-    if len(names) > 1 and max(map(len, names)) > most:
-        start, end = _shared_words(names), _shared_words([name[::-1] for name in names])
-        if all(len(name) > start + end for name in names):
-            names = [name[start : len(name) - end] for name in names]
-    return [plain(name, most) for name in names]
-
-
-def _shared_words(names: list[str]) -> int:
-    """The length of the longest common start that ends with a separator."""
-    length = 0
-    for position, (a, b) in enumerate(zip(min(names), max(names), strict=False), start=1):
-        if a != b:
-            break
-        if not a.isalnum():
-            length = position
-    return length
+    return [plain(name, most) for name in samples.short_names(data, most)]
 
 
 def colour(level: int) -> str:
@@ -98,12 +86,6 @@ def colour(level: int) -> str:
 
 def marker(level: int) -> str:
     return _MARKERS[level % len(_MARKERS)]
-
-
-def condition_codes(data: Dataset) -> Ints:
-    codes = data.codes("condition")
-    assert codes is not None  # every design has the column
-    return codes
 
 
 def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[object], *, beside: bool = False) -> None:
@@ -139,9 +121,7 @@ def sample_axis(ax: Axes, data: Dataset) -> Ints:
 
     A few samples are named one by one; many are named by their condition.
     """
-    codes = condition_codes(data)
-    order = np.argsort(codes, kind="stable")
-    sizes = np.bincount(codes)
+    order, sizes = samples.order(data), np.bincount(samples.condition_codes(data))
     ends = np.cumsum(sizes)
     ax.set_xlim(-0.5, len(order) - 0.5)
     if len(sizes) <= _MAX_NAMED_SAMPLES:
@@ -218,6 +198,29 @@ def percent_axis(ax: Axes) -> None:
     ax.yaxis.set_major_formatter(percent)
     ax.grid(axis="y", color=FAINT, linewidth=0.7)
     ax.set_axisbelow(True)
+
+
+def shaded(ax: Axes, cells: Floats, colours: Sequence[str], span: Any, label: str, **bar_look: Any) -> None:
+    """Draw a matrix, with its first row on top and NaN in grey, beside a bar that explains the colours."""
+    from matplotlib.colors import LinearSegmentedColormap
+
+    scale = LinearSegmentedColormap.from_list(label, colours).with_extremes(bad=GREY)
+    smoothing = "nearest" if cells.shape[1] < 600 else "antialiased"
+    image = ax.imshow(cells, cmap=scale, vmin=span[0], vmax=span[1], aspect="auto", interpolation=smoothing)
+    bar = ax.figure.colorbar(image, ax.inset_axes((1.02, 0, 0.025, 1)), **bar_look)
+    bar.ax.spines[:].set_visible(False)
+    bar.ax.tick_params(labelsize=SMALL, labelcolor=INK, length=0)
+    bar.set_label(label, fontsize=SMALL + 1, color=INK)
+    ax.tick_params(axis="y", length=0)
+
+
+def condition_axis(ax: Axes, data: Dataset) -> None:
+    """Name the conditions along x."""
+    places = range(len(data.conditions))[:: -(-len(data.conditions) // _MAX_NAMED_SAMPLES)]
+    labels = [plain(data.conditions[k]) for k in places]
+    ax.set_xticks(places, labels, rotation=90 if (max(map(len, labels)) + 1) * len(labels) > _LINE else 0)
+    ax.set_xlim(-0.6, len(data.conditions) - 0.4)
+    ax.tick_params(axis="x", length=0)
 
 
 def note(ax: Axes, text: str) -> Axes:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -10,34 +11,70 @@ import numpy as np
 import pandas as pd
 
 from protmiss._base.arrays import Floats, Ints
-from protmiss._base.summaries import gap_counts
 from protmiss._selection import LossModel
 from protmiss.dataset import Dataset
 from protmiss.diagnosis import Diagnosis
 from protmiss.imputation import Imputation
 from protmiss.inference._comparison import Comparison, annotated, split
 from protmiss.report import _sample_checks
+from protmiss.report._quantities import Quantities
 
 MOSTLY = 2 / 3
 
 
-@dataclass(frozen=True)
-class Level:
-    """The results for features or for proteins. `noun` is what one row is, such as ``"peptide"``."""
+def holds_sites(data: Dataset) -> bool:
+    """Whether the rows are modified sites, which are not to be merged into their proteins."""
+    if {"residue", "position"} <= set(data.features):
+        return True
+    return any(step.name == "read" and step.details.get("level") == "site" for step in data.history)
 
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The results on one table.
+
+    Attributes
+    ----------
+    name
+        Which table: ``"protein"`` for that made from the features, or else ``"feature"``.
+    noun
+        What one row is, such as ``"peptide"``.
+    """
+
+    name: str
     noun: str
     comparisons: list[Comparison]
     settings: dict[str, Any]
+    quantities: Quantities
+
+    @cached_property
+    def by_p_value(self) -> list[Ints]:
+        """For each comparison, its rows from the smallest p-value to the untested."""
+        return [np.argsort(comparison.column("p_value"), kind="stable") for comparison in self.comparisons]
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    data: Dataset
+    """The features and, if they were summarised, the proteins, with the `results` of each by level."""
+
+    features: Quantities
+    proteins: Quantities | None = None
     diagnosis: Diagnosis | None = None
-    imputation: Imputation | None = None
-    results: pd.DataFrame | None = None
-    results_protein: pd.DataFrame | None = None
+    results: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     alpha: float = 0.05
+
+    @classmethod
+    def of(cls, data: Dataset, results: pd.DataFrame | None = None, alpha: float = 0.05) -> Analysis:
+        """Just enough for the findings on a table and its one comparison."""
+        return cls(Quantities(data), results={} if results is None else {"feature": results}, alpha=alpha)
+
+    @property
+    def data(self) -> Dataset:
+        return self.features.data
+
+    @property
+    def imputation(self) -> Imputation | None:
+        return self.features.imputation
 
     def step(self, name: str) -> dict[str, Any]:
         """The details of the last step of this name; empty if there was none."""
@@ -47,12 +84,19 @@ class Analysis:
     def noun(self) -> str:
         if any(step.name == "aggregate" for step in self.data.history):
             return "protein"
-        return str(self.step("read").get("level") or "feature")
+        return "site" if holds_sites(self.data) else str(self.step("read").get("level") or "feature")
 
-    @cached_property
+    @property
+    def main_table(self) -> tuple[str, Quantities]:
+        """The table that readers want first, after what one of its rows is."""
+        if self.levels:
+            return self.levels[0].noun, self.levels[0].quantities
+        return (self.noun, self.features) if self.proteins is None else ("protein", self.proteins)
+
+    @property
     def gaps(self) -> tuple[Ints, Ints]:
         """The number of gaps in each row, and in each sample."""
-        return gap_counts(self.data.array)
+        return self.features.gaps
 
     @property
     def missing(self) -> Floats:
@@ -62,37 +106,44 @@ class Analysis:
     @property
     def random_share(self) -> float | None:
         """The share of all gaps that the diagnosis calls random; None if the data cannot tell."""
-        return None if self.cause_is_unclear else self._estimated_share
+        return None if self.cause_is_unclear else self._share("pi_mcar")
+
+    @property
+    def batch_share(self) -> float:
+        """The share of all gaps that were lost with a whole batch."""
+        return self._share("pi_batch") or 0.0
 
     @property
     def cause_is_unclear(self) -> bool:
         """Whether many gaps are put down to faintness although none is shown to follow intensity."""
-        model, share = self.diagnosis and self.diagnosis.model, self._estimated_share
-        return (
-            isinstance(model, LossModel) and not model.informative and share is not None and share <= MOSTLY
-        )
+        model, share = self.diagnosis and self.diagnosis.model, self._share("pi_mcar")
+        if share is None or not isinstance(model, LossModel):
+            return False
+        return not model.informative and share + self.batch_share <= MOSTLY
 
-    @cached_property
-    def _estimated_share(self) -> float | None:
-        if self.diagnosis is None:
+    def _share(self, column: str) -> float | None:
+        if self.diagnosis is None or column not in (samples := self.diagnosis.samples):
             return None
-        known = self.diagnosis.samples.dropna(subset="pi_mcar")
-        return None if known.empty else float(np.average(known["pi_mcar"], weights=known["n_missing"]))
+        known = samples[samples[column].notna() & (samples["n_missing"] > 0)]
+        return None if known.empty else float(np.average(known[column], weights=known["n_missing"]))
 
     @cached_property
     def concerns(self) -> list[list[str]]:
-        return _sample_checks.concerns(self.data, self.missing)
+        return _sample_checks.concerns(self.features.sketch, self.missing)
 
     @cached_property
     def levels(self) -> list[Level]:
         """Proteins first, as readers want them."""
         levels = []
-        for noun, table in (("protein", self.results_protein), (self.noun, self.results)):
-            if table is not None:
-                settings = getattr(table, "attrs", {}).get("settings", {})
+        for name in ("protein", "feature"):
+            if (table := self.results.get(name)) is not None:
                 comparisons = split(annotated(table, self.data), self.alpha)
-                noun = "protein" if settings.get("level") == "protein" else noun
-                levels.append(Level(noun, comparisons, settings))
+                settings = table.attrs.get("settings", {})
+                noun = "protein" if "protein" in (name, settings.get("level")) else self.noun
+                if name == "protein" and self.proteins is not None:
+                    levels.append(Level(name, noun, comparisons, settings, self.proteins))
+                else:
+                    levels.append(Level("feature", noun, comparisons, settings, self.features))
         return levels
 
     @property

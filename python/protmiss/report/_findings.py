@@ -10,11 +10,13 @@ import numpy as np
 
 from protmiss.errors import counted
 from protmiss.inference._comparison import Comparison
+from protmiss.plots._content.samples import weights
 from protmiss.report._analysis import MOSTLY, Analysis, Level
 
 _MAX_POINTS = 6
 _MAX_NAMED = 5
 _MIN_TO_JUDGE = 20
+_WORTH_A_WORD = 0.01  # share of the gaps
 _TINY_CHANGE = np.log2(1.1)
 _SUBJECTS = {"paired": "Samples were paired by subject.", "random": "Subject was a random effect."}
 
@@ -28,7 +30,14 @@ class Finding:
 
 
 def findings(analysis: Analysis) -> list[Finding]:
-    return [about_data(analysis), _gaps(analysis), _samples(analysis), *about_results(analysis)]
+    samples = [_samples(analysis), *_weights(analysis)]
+    return [
+        about_data(analysis),
+        *about_proteins(analysis),
+        _gaps(analysis),
+        *samples,
+        *about_results(analysis),
+    ]
 
 
 def about_results(analysis: Analysis) -> list[Finding]:
@@ -70,7 +79,22 @@ def about_data(analysis: Analysis) -> Finding:
         reasons = ", ".join(f"{reason}: {rows:,}" for reason, rows in dropped)
         reasons = dropped[0][0] if len(dropped) == 1 else reasons
         text += f". Left out: {counted(sum(rows for _, rows in dropped), 'row')} ({reasons})"
+    if transferred := read.get("matched_between_runs"):
+        text += f". Of the values read, {transferred:,} came from matching between runs"
     return Finding("Data", f"{text}.")
+
+
+def about_proteins(analysis: Analysis) -> list[Finding]:
+    if analysis.proteins is None:
+        return []
+    data = analysis.proteins.data
+    text = f"The {analysis.noun}s belong to {counted(data.shape[0], 'protein')}"
+    for step in data.history:
+        if step.name == "min_peptides":
+            text += " with {min_peptides} or more; {proteins_left_out:,} with fewer".format(**step.details)
+            return [Finding("Proteins", f"{text} were left out of the tables of proteins.")]
+    single = np.count_nonzero(data.features["n_peptides"] == 1)
+    return [Finding("Proteins", f"{text}, of which {single:,} {'has' if single == 1 else 'have'} just one.")]
 
 
 def _gaps(analysis: Analysis) -> Finding:
@@ -83,8 +107,13 @@ def _gaps(analysis: Analysis) -> Finding:
     text += "."
     if analysis.cause_is_unclear:
         text += " The gaps are too few, or too loosely linked with intensity, to tell why they are missing."
+    elif random is not None and analysis.batch_share >= _WORTH_A_WORD:
+        batch = analysis.batch_share
+        text += f" About {batch:.0%} of the gaps are rows lost from a whole batch"
+        text += f", {max(1 - random - batch, 0):.0%} are values too low to detect"
+        text += f", and {random:.0%} were lost at random."
     elif random is not None:
-        if random < 0.01:
+        if random < _WORTH_A_WORD:
             text += " Nearly all gaps are values too low to detect."
         elif random > 0.99:
             text += " Nearly all gaps were lost at random, whatever their intensity."
@@ -108,6 +137,16 @@ def _samples(analysis: Analysis) -> Finding:
     if analysis.data.shape[1] < 3:
         return Finding("Samples", "There are too few samples to tell whether one is unusual.")
     return Finding("Samples", "No sample stands out from its replicates.")
+
+
+def _weights(analysis: Analysis) -> list[Finding]:
+    found = weights(analysis.diagnosis)
+    if found is None:
+        return []
+    ends = (
+        f"{found[j]:.2f} ({analysis.data.samples[j]})" for j in (np.nanargmin(found), np.nanargmax(found))
+    )
+    return [Finding("Weights", f"Noisier samples count for less: weights run from {' to '.join(ends)}.")]
 
 
 def about_subjects(settings: Mapping[str, Any]) -> list[str]:

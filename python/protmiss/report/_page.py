@@ -16,19 +16,25 @@ import pandas as pd
 
 from protmiss._base import options, runtime
 from protmiss._native import __version__
+from protmiss._preparation import aggregate
 from protmiss.dataset import as_dataset
 from protmiss.diagnosis import Diagnosis
-from protmiss.errors import InputError
+from protmiss.errors import InputError, collect_warnings
 from protmiss.imputation import Imputation
 from protmiss.inference import STATUSES
 from protmiss.io import atomic_path
-from protmiss.report import _figures, _sample_checks
+from protmiss.plots._content.samples import batch_codes, weights
+from protmiss.report import _sample_checks
 from protmiss.report._analysis import Analysis
 from protmiss.report._findings import Finding, counts, findings, percent
 from protmiss.report._methods_text import methods_paragraph
-from protmiss.report._results_table import packed_rows
+from protmiss.report._payload.charts import gap_charts, packed_charts, sample_charts
+from protmiss.report._payload.results import packed_results
+from protmiss.report._payload.values import packed_values
+from protmiss.report._quantities import Quantities
 
-_SHORT_TABLE = 24
+_SHORT_TABLE, _LONGEST_TABLE = 24, 1000  # samples
+_SCRIPTS = ("unpack", "plot", "axes", "overview", "volcano", "profiles", "table", "main")
 
 
 @dataclass(frozen=True)
@@ -69,6 +75,11 @@ def write_report(
     title
         By default, the name of the file that was read.
 
+    Raises
+    ------
+    InputError
+        If a part belongs to other data, or the file cannot be written.
+
     Examples
     --------
     >>> import protmiss as pm, tempfile
@@ -85,21 +96,40 @@ def write_report(
         ):
             raise InputError(f"{name} is not the {kind.__name__} of these data; pass its own .data with it")
     alpha = options.number("alpha", alpha, 0, 1, strict=True)
-    analysis = Analysis(data, diagnosis, imputation, results, results_protein, alpha)
-    read = analysis.step("read")
+    tables = {"feature": results, "protein": results_protein}
+    if results_protein is None and _settings(results).get("level") == "protein":
+        tables = {"protein": results}
+    given = {level: table for level, table in tables.items() if table is not None}
+    read = Analysis.of(data).step("read")
     with runtime.scope(), atomic_path(path, protect=[read.get("path"), read.get("design_path")]) as place:
+        formula = next((_settings(table).get("formula") for table in given.values()), None)
+        with collect_warnings():  # these tables are only drawn, and the comparison gave the same warnings
+            features, proteins = Quantities.of(data, imputation, formula), None
+            if "protein" in given and "protein" in data.features:
+                how = _settings(given["protein"])
+                summed = aggregate(
+                    data, method=how.get("aggregation", "selection"), shared=how.get("shared", "group")
+                )
+                proteins = Quantities.of(summed, None, formula)
+        analysis = Analysis(features, proteins, diagnosis, given, alpha)
         messages = [warnings] if isinstance(warnings, str) else list(warnings)
-        place.write_bytes(render(analysis, messages, title))
+        place.write_bytes(render(analysis, findings(analysis), messages, title))
 
 
-def render(analysis: Analysis, warnings: list[str], title: str | None = None) -> bytes:
+def _settings(results: Any) -> dict[str, Any]:
+    return getattr(results, "attrs", {}).get("settings", {})
+
+
+def _asset(name: str) -> str:
+    return files("protmiss.report").joinpath(f"_assets/{name}").read_text("utf-8")
+
+
+def render(analysis: Analysis, found: list[Finding], warnings: list[str], title: str | None = None) -> bytes:
     from jinja2 import Environment, StrictUndefined
 
-    page, css, script = (
-        files("protmiss.report").joinpath(f"_assets/page.{kind}").read_text("utf-8")
-        for kind in ("html", "css", "js")
-    )
-    read, levels, found = analysis.step("read"), analysis.levels, findings(analysis)
+    runtime.report("Writing the report")
+    script = '"use strict";\n' + "".join(_asset(f"{name}.js") for name in _SCRIPTS)
+    read, levels, found = analysis.step("read"), analysis.levels, list(found)
     if not levels:
         one = len(analysis.data.conditions) == 1
         why = " That takes a sample sheet with two or more conditions." if one else ""
@@ -108,25 +138,30 @@ def render(analysis: Analysis, warnings: list[str], title: str | None = None) ->
     dropped = [
         (reason, f"{rows:,}") for step in analysis.data.history for reason, rows in step.dropped.items()
     ]
+    of_gaps, of_samples = gap_charts(analysis), sample_charts(analysis)
+    packs = {"charts": packed_charts(analysis.data, of_gaps + of_samples)}
+    for name, pack in (("rows", lambda: packed_results(levels)), ("values", lambda: packed_values(analysis))):
+        if levels:
+            runtime.report("Writing the report", len(packs) / 3)
+            packs[name] = pack()
     templates = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    text = templates.from_string(page).render(
+    text = templates.from_string(_asset("page.html")).render(
         title=title or (Path(read["path"]).name if read.get("path") else "Missing values and changes"),
         version=__version__,
         checksum=read.get("sha256"),
-        css=css,
+        css=_asset("page.css"),
         script=script,
         script_hash=f"sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}",
+        packs=packs,
         tiles=_tiles(analysis),
         findings=found,
-        gap_figures=_figures.gap_pictures(analysis),
-        sample_figures=_figures.sample_pictures(analysis),
+        gap_charts=of_gaps,
+        sample_charts=of_samples,
         samples=_sample_grid(analysis),
+        n_samples=analysis.data.shape[1],
         few_samples=analysis.data.shape[1] <= _SHORT_TABLE,
         counts=levels and _count_grid(analysis),
-        change_figures=_figures.change_pictures(analysis),
-        comparisons=sum(len(level.comparisons) for level in levels),
         rate=analysis.rate,
-        rows=levels and packed_rows(levels),
         statuses={name.replace("_", " "): text for name, text in STATUSES.items() if name in used - {"ok"}},
         warnings=warnings,
         methods=methods_paragraph(analysis),
@@ -140,12 +175,8 @@ def _tiles(analysis: Analysis) -> list[tuple[str, str]]:
     tiles = [(f"{rows:,}", f"{analysis.noun}s"), (f"{columns:,}", "samples")]
     tiles.append((percent(analysis.missing.mean()), "of values missing"))
     if analysis.random_share is not None:
-        tiles.append(
-            (
-                f"{min(1 - analysis.random_share, 0.99):.0%}{'+' * (analysis.random_share < 0.01)}",
-                "of gaps too low to detect",
-            )
-        )
+        low = max(1 - analysis.random_share - analysis.batch_share, 0)
+        tiles.append((f"{min(low, 0.99):.0%}{'+' * (low > 0.99)}", "of gaps too low to detect"))
     for level in analysis.levels[:1]:
         changed = {name for c in level.comparisons for name in c.table.index[c.changed]}
         where = (
@@ -158,20 +189,28 @@ def _tiles(analysis: Analysis) -> list[tuple[str, str]]:
 def _sample_grid(analysis: Analysis) -> _Grid:
     data = analysis.data
     columns: dict[str, Any] = {"Sample": data.samples, "Condition": data.design["condition"]}
+    if batch_codes(data) is not None:
+        columns["Batch"] = data.design["batch"]
+    labels = len(columns)
     columns["Observed"] = [f"{data.shape[0] - gaps:,}" for gaps in analysis.gaps[1]]
     columns["Missing"] = [f"{share:.1%}" for share in analysis.missing]
     if analysis.diagnosis is not None and analysis.random_share is not None:
-        shares = analysis.diagnosis.samples["pi_mcar"]
-        columns["Gaps at random"] = ["" if np.isnan(share) else f"{share:.0%}" for share in shares]
+        causes = {"pi_mcar": "Gaps at random"} | (
+            {"pi_batch": "Gaps with a batch"} if analysis.batch_share else {}
+        )
+        for column, heading in causes.items():
+            columns[heading] = ["" if np.isnan(x) else f"{x:.0%}" for x in analysis.diagnosis.samples[column]]
+    if (found := weights(analysis.diagnosis)) is not None:
+        columns["Weight"] = ["" if np.isnan(weight) else f"{weight:.2f}" for weight in found]
     if (shifts := _sample_checks.shifts(data)) is not None:
         columns["Loading, log2"] = [f"{round(shift, 2) + 0.0:+.2f}" for shift in shifts]
-    numeric = range(2, len(columns))
+    numeric = range(labels, len(columns))
     if any(analysis.concerns):
         columns["To check"] = ["; ".join(concerns) for concerns in analysis.concerns]
     rows = list(zip(*columns.values(), strict=True))
     if len(rows) > _SHORT_TABLE:  # or those to check would be lost among the rest
         rows = [rows[j] for j in np.argsort([not found for found in analysis.concerns], kind="stable")]
-    return _Grid(list(columns), rows, numeric)
+    return _Grid(list(columns), rows[:_LONGEST_TABLE], numeric)
 
 
 def _count_grid(analysis: Analysis) -> _Grid:

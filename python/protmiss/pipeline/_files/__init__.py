@@ -1,0 +1,1 @@
+"""What a run writes: the files' names, their contents, and the thread that writes them."""

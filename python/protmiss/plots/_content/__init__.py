@@ -1,0 +1,1 @@
+"""What each plot shows, as numbers. matplotlib draws them here, and a browser in the report."""
