@@ -15,7 +15,7 @@ import pytest
 import protmiss as pm
 from protmiss.cli import main
 from protmiss.imputation import _registry
-from support.experiments import simulated, skip_pictures, write_experiment
+from support.experiments import simulated, write_experiment
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -28,7 +28,6 @@ def _sandbox(tmp_path, monkeypatch):
     """An empty working folder. Imputers that an example registers, and its figures, go afterwards."""
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)
-    skip_pictures(monkeypatch)
     known = set(_registry._known)
     yield
     for name in set(_registry._known) - known:
