@@ -36,7 +36,7 @@ def with_roles(design: pd.DataFrame) -> pd.DataFrame:
 
 
 def settle(design: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    """The design with its ``condition`` named so, and the ``subject`` and ``batch`` that its columns imply."""
+    """The design with a column ``condition``, and the ``subject`` and ``batch`` that its columns imply."""
     header = of_kind(design.columns, "condition")[0]
     conditions = as_text(design[header])
     design = _give(design, "condition", header, conditions)
