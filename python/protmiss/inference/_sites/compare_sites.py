@@ -20,8 +20,8 @@ from protmiss.errors import InputError, collect_warnings, counted, listing, warn
 from protmiss.imputation import Imputation
 from protmiss.inference import _fdr as rates
 from protmiss.inference._compare import compare
-from protmiss.inference._sites.correlation import error_correlation
-from protmiss.inference._sites.difference import difference
+from protmiss.inference._sites.difference import Estimate, difference
+from protmiss.inference._sites.shared_samples import pair_up
 from protmiss.inference._table import STATUSES
 
 SITE_STATUSES: Mapping[str, str] = MappingProxyType(
@@ -134,9 +134,11 @@ def compare_sites(
         group_rows = _in_each(matches.groups, proteins.shape[0], count)
         first, second = of_sites.iloc[site_rows], of_proteins.iloc[group_rows]
         beside = np.where(columns >= 0, proteins.array[np.ix_(matches.groups, columns)], np.nan)
-        correlation, df = error_correlation(sites.array[matches.sites], beside, first, second, moderated)
+        estimates = Estimate.of(first, confidence), Estimate.of(second, confidence)
+        both = pair_up(*estimates, sites.array[matches.sites], beside, moderated, from_peptides=peptides)
 
-    pairs = pd.DataFrame(difference(first, second, correlation, df, min_log2fc, confidence)).assign(
+    adjusted = difference(both.site, both.protein, both.correlation, both.df, min_log2fc, confidence)
+    pairs = pd.DataFrame(adjusted).assign(
         protein_log2fc=second["log2fc"].to_numpy(),
         protein_q_value=second["q_value"].to_numpy(),
         protein_group=np.tile(names[matches.groups], count),

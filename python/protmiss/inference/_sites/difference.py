@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from protmiss._base.arrays import Floats
+from protmiss._base.arrays import Bools, Floats
 from protmiss._linear import critical_t
 
 _MIN_KNOT_GAP = 0.05  # in units of t; two closer points do not fix a slope
@@ -32,48 +32,56 @@ class Reach:
     spread: Floats
 
 
-def reaches(table: pd.DataFrame, confidence: float) -> tuple[Reach, Reach]:
-    """Downwards and upwards, for rows of `compare`.
+@dataclass(frozen=True)
+class Estimate:
+    """A change, with its error in each direction."""
 
-    Towards zero, two points of the likelihood are known: the interval's limit, and the test of zero.
-    """
-    estimate, low, high, t, df = table[["log2fc", "ci_low", "ci_high", "statistic", "df"]].to_numpy(float).T
-    critical, t, size = critical_t(np.nan_to_num(df, nan=1.0), confidence), np.abs(t), np.abs(estimate)
-    both = []
-    for width, towards_zero in ((estimate - low, estimate > 0), (high - estimate, estimate < 0)):
-        known = towards_zero & (np.abs(t - critical) > _MIN_KNOT_GAP) & (t > 0) & np.isfinite(width)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            flat = np.where(known, width - critical * (size - width) / (t - critical), 0.0)
-            flat = np.clip(flat, 0.0, _MAX_FLAT_SHARE * width)
-            spread = (width - flat) / critical
-            spread = np.where(known & (t > critical), np.maximum(spread, (size - flat) / t), spread)
-        both.append(Reach(flat, spread))
-    return both[0], both[1]
+    value: Floats
+    down: Reach
+    up: Reach
+    df: Floats
+
+    @property
+    def spread(self) -> Floats:
+        return np.sqrt(self.down.spread * self.up.spread)
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, confidence: float) -> Estimate:
+        """From rows of `compare`.
+
+        Towards zero, two points of the likelihood are known: the interval's limit, and the test of zero.
+        """
+        value, low, high, t, df = table[["log2fc", "ci_low", "ci_high", "statistic", "df"]].to_numpy(float).T
+        critical, t, size = critical_t(np.nan_to_num(df, nan=1.0), confidence), np.abs(t), np.abs(value)
+
+        def reach(width: Floats, towards_zero: Bools) -> Reach:
+            known = towards_zero & (np.abs(t - critical) > _MIN_KNOT_GAP) & (t > 0) & np.isfinite(width)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                flat = np.where(known, width - critical * (size - width) / (t - critical), 0.0)
+                flat = np.clip(flat, 0.0, _MAX_FLAT_SHARE * width)
+                spread = (width - flat) / critical
+                return Reach(
+                    flat, np.where(known & (t > critical), np.maximum(spread, (size - flat) / t), spread)
+                )
+
+        return cls(value, reach(value - low, value > 0), reach(high - value, value < 0), df)
 
 
 def difference(
-    first: pd.DataFrame,
-    second: pd.DataFrame,
-    correlation: Floats,
-    df: Floats,
-    threshold: float,
-    confidence: float,
+    first: Estimate, second: Estimate, correlation: Floats, df: Floats, threshold: float, confidence: float
 ) -> dict[str, Floats]:
     """The columns of `compare` for `first` minus `second`, tested against a change of `threshold`.
 
     `df` are the difference's degrees of freedom; where they are NaN, Satterthwaite's (1946) rule gives them.
     """
-    (first_down, first_up), (second_down, second_up) = reaches(first, confidence), reaches(second, confidence)
-    estimate = first["log2fc"].to_numpy(float) - second["log2fc"].to_numpy(float)
-    down, up = _sum(first_down, second_up, correlation), _sum(first_up, second_down, correlation)
+    estimate = first.value - second.value
+    down, up = _sum(first.down, second.up, correlation), _sum(first.up, second.down, correlation)
     rises = estimate > 0
     flat, spread = np.where(rises, down.flat, up.flat), np.where(rises, down.spread, up.spread)
     with np.errstate(divide="ignore", invalid="ignore"):
-        share = np.square(np.where(rises, first_down.spread, first_up.spread) / spread)
+        share = np.square(np.where(rises, first.down.spread, first.up.spread) / spread)
         share = np.clip(np.nan_to_num(share, nan=0.5), 0.0, 1.0)
-        pooled = 1 / (
-            share**2 / first["df"].to_numpy(float) + (1 - share) ** 2 / second["df"].to_numpy(float)
-        )
+        pooled = 1 / (share**2 / first.df + (1 - share) ** 2 / second.df)
         df = np.where(np.isnan(df), pooled, df)
         beyond = np.abs(estimate) - flat
         near, far = (beyond - threshold) / spread, (beyond + threshold) / spread
