@@ -17,7 +17,9 @@ from protmiss._linear import require_df, resolve_design
 from protmiss.dataset import Dataset, as_dataset
 from protmiss.errors import InputError, listing, warn
 from protmiss.imputation import Imputation
+from protmiss.inference._model_text import nothing_to_compare
 from protmiss.io import guess_design, read, read_design, staged, write_table
+from protmiss.io._sheets.fractions import add_fractions
 from protmiss.io._sheets.roles import with_roles
 from protmiss.io._workbook import write_workbook
 from protmiss.pipeline import _control, _record
@@ -182,7 +184,7 @@ class _Runner:
                 return data
             if isinstance(design, pd.DataFrame):
                 design = with_roles(design)
-            return data.with_design(read_design(design) if is_path(design) else design)
+            return add_fractions(data.with_design(read_design(design) if is_path(design) else design))
         data = read(source, design=design, **self.steps.options["read"])
         facts = data.history[0].details
         for key, path, found in (
@@ -202,8 +204,8 @@ class _Runner:
         given, keywords = self.settings.design is not None, self.steps.options["compare"]
         if self.settings.control is not None:
             return None
-        if len(data.conditions) == 1 and "contrast" not in keywords:
-            return "the sample sheet has one condition" if given else "there is no sample sheet"
+        if not {"contrast", "formula"} & set(keywords) and (why := nothing_to_compare(data.design)):
+            return why if given else "there is no sample sheet"
         if not given and len(data.conditions) == data.design.shape[1] == 1:
             raise InputError(
                 "a contrast needs the condition of each sample; give a sample sheet with design="

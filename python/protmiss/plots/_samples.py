@@ -124,7 +124,7 @@ def cvs(data: Any, *, ax: Axes | None = None) -> Axes:
         return _style.note(ax, "No row has two values in one condition")
     least, low, median, high, most = quantiles[known].T
     ax.vlines(known, least, most, color=_style.INK, linewidth=0.9, zorder=1)
-    ax.bar(known, high - low, 0.6, low, color=[_style.colour(k) for k in known])
+    ax.bar(known, high - low, 0.6, low, color=[_style.colour(k) for k in known.tolist()])
     ax.hlines(median, known - 0.3, known + 0.3, color="white", linewidth=1.8)
     _style.condition_axis(ax, data)
     ax.set_ylim(0, None if most.any() else 1)

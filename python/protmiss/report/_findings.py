@@ -160,6 +160,8 @@ def about_subjects(settings: Mapping[str, Any]) -> list[str]:
 def _design(analysis: Analysis) -> list[Finding]:
     """A column of the sheet changes the model unasked, so any model but the plainest is spelt out."""
     settings = analysis.levels[0].settings
+    if model := settings.get("model"):
+        return [Finding("Design", model[0], list(model[1:]))]
     if not settings or (settings["formula"] == "~ condition" and not about_subjects(settings)):
         return []
     return [Finding("Design", " ".join([f"The model was {settings['formula']}.", *about_subjects(settings)]))]

@@ -22,7 +22,7 @@ def results(table: pd.DataFrame, data: Dataset) -> pd.DataFrame:
     return table
 
 
-def annotations(data: Dataset) -> pd.DataFrame:
+def leading_columns(data: Dataset) -> pd.DataFrame:
     """What stands before a table's values: ``n_peptides`` first, and nothing under a sample's name."""
     notes, taken = data.features, {str(sample) for sample in data.samples}
     notes = notes[sorted(notes, key=lambda name: name != "n_peptides")]
@@ -31,7 +31,7 @@ def annotations(data: Dataset) -> pd.DataFrame:
 
 def proteins(data: Dataset) -> pd.DataFrame:
     """Each protein's number of peptides, its annotations, and its value in each sample."""
-    return pd.concat([annotations(data), data.values], axis=1)
+    return pd.concat([leading_columns(data), data.values], axis=1)
 
 
 def mask(data: Dataset) -> pd.DataFrame:

@@ -45,6 +45,8 @@ MEANINGS = {
     "pi_na": "The share of the sample's values that are gaps.",
     "pi_mcar": "The share of its gaps that were lost at random, whatever their intensity.",
     "pi_batch": "The share of its gaps where the row was lost from the whole batch.",
+    "random_loss": "The chance that any one of its values is lost at random.",
+    "limit": "Its detection limit: the log2 intensity at which half of the values are seen.",
     "weight": "How much the sample counts: 1 is typical, and a sample with twice the variance has 0.5.",
 }
 
@@ -120,7 +122,7 @@ def _clearest_first(table: pd.DataFrame, level: Level) -> pd.DataFrame:
 
 def _quantities(name: str, level: Level) -> Worksheet:
     data, imputation = level.quantities.data, level.quantities.imputation
-    header, frames = with_labels(_fitted(tables.annotations(data)), True)
+    header, frames = with_labels(_fitted(tables.leading_columns(data)), True)
     values = data.values if imputation is None else imputation.values
     sheet = Worksheet(name, [*header, *map(str, values.columns)], [*frames, values])
     return sheet if imputation is None else replace(sheet, marked=np.isnan(data.array))

@@ -79,7 +79,7 @@ function sampleAxis(samples, length, shown = range(samples.names.length)) {
 }
 
 // A plot with `inner` pixels of height for the data, above an axis that is made for its length.
-function plotOver(box, makeAxis, { inner = 240, left = 54, right = 10, top = 8 } = {}) {
+function plotOver(box, makeAxis, { inner = 240, left = 60, right = 10, top = 8 } = {}) {
   const axis = makeAxis(box.clientWidth - left - right);
   const plot = new Plot(box, { height: Math.ceil(top + inner + axis.depth), left, right, top, bottom: axis.depth });
   return [plot, axis];

@@ -80,7 +80,7 @@ function showTip(event, text) {
 
 class Plot {
   // `height` is that of the whole drawing; the margins leave the rest to the data.
-  constructor(box, { height = 290, left = 54, right = 10, top = 8, bottom = 40 } = {}) {
+  constructor(box, { height = 290, left = 60, right = 10, top = 8, bottom = 40 } = {}) {
     box.replaceChildren();
     this.key = element(box, "div", "", "legend");
     this.drawing = element(box, "div", "", "drawing");

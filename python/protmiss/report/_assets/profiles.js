@@ -101,7 +101,7 @@ function drawProfile(view, i, { samples, values }, showAll = false) {
   caption.textContent = [
     `Normalised log2 intensities${values.tables.feature.batch_free ? " without batch shifts" : ""}; each strip has its own scale.`,
     gaps.some(({ reach }) => reach) && "The bar through an imputed value is its 95% range.",
-    total && `Shown: ${number(strips.length - 1)} of the protein's ${counted(total, values.noun)}${strips.length - 1 < total ? ", those with the fewest gaps" : ""}.`,
+    strips.length - 1 < total && `Of the protein's ${counted(total, values.noun)}, these are ${number(strips.length - 1)} with the fewest gaps.`,
     "Click a point of the volcano, or a row of the heat map or the table, to see another.",
   ].filter(Boolean).join(" ");
   plot.respond((x, y) => {

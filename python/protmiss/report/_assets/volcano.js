@@ -78,7 +78,7 @@ function drawVolcano(box, view, choose) {
     note(box, "This test gives no size of change to draw.");
     return () => {};
   }
-  const plot = new Plot(box, { height: clamp(box.clientWidth * 0.85, 300, 420), left: 44 });
+  const plot = new Plot(box, { height: clamp(box.clientWidth * 0.85, 300, 420), left: 48 });
   const reach = 1.1 * Math.max(most(all.map(({ change }) => Math.abs(change))), 0.5);
   const tallest = 1.07 * Math.max(most(all.map(({ height }) => height)), 2);
   yAxis(plot, "−log10 p", -0.02 * tallest, tallest);
@@ -119,7 +119,7 @@ function drawVolcano(box, view, choose) {
 
 function drawPValues(box, { histogram: [every, onGaps], level }) {
   if (!most(every)) return note(box, "No row was tested.");
-  const plot = new Plot(box, { height: 190, left: 60 });
+  const plot = new Plot(box, { height: 190, left: 68 });
   yAxis(plot, `${level.noun}s`, 0, 1.05 * most(every), { wholeOnly: true });
   xAxis(plot, "p-value", 0, 1);
   const n = every.length;

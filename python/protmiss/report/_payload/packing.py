@@ -37,7 +37,7 @@ def packed(contents: Any) -> str:
         if isinstance(array, np.generic):
             return array.item()
         if array.dtype.kind == "f":
-            return np.where(np.isfinite(array), array.round(4).astype(object), None).tolist()
+            return np.ma.masked_invalid(array.round(4)).tolist()
         start, small = len(tail), array.dtype.itemsize == 1
         planes = array if small else array.astype("<i4").reshape(-1, 1).view(np.uint8).T
         tail.extend(planes.tobytes())
@@ -62,6 +62,6 @@ def whole(values: Floats) -> Ints:
 
 def texts(names: Iterable[Any]) -> list[str]:
     """Names as the page shows them, with nothing for a missing one."""
-    names = pd.Series(list(names), dtype=object)
-    every = map(str, names.where(names.notna(), "").tolist())
+    column = pd.Series(list(names), dtype=object)
+    every = map(str, column.where(column.notna(), "").tolist())
     return [text if len(text) <= _LONGEST_TEXT else f"{text[:_LONGEST_TEXT]}…" for text in every]

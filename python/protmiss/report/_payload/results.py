@@ -94,7 +94,7 @@ def _view(comparison: Comparison, rows: Ints, cloud_points: int) -> dict[str, An
 def _cloud(comparison: Comparison, kept: Ints, most: int) -> dict[str, Any]:
     """The rows that were not kept, as nameless points, thinned where they would cover each other."""
     points = np.column_stack([comparison.column("log2fc"), _log10(comparison, "p_value")])
-    drawn = np.isfinite(points).all(axis=1)
+    drawn = np.isfinite(points.sum(axis=1))
     reach = np.abs(points[drawn]).max(axis=0, initial=1.0)
     drawn[kept] = False
     rows = np.flatnonzero(drawn)
