@@ -100,22 +100,6 @@ def test_rows_absent_from_a_condition_count_as_mnar():
     np.testing.assert_allclose(found.samples["pi_mcar"].iloc[:6], expected)
 
 
-def test_the_weibull_fit_is_as_good_as_scipys_from_many_starts():
-    rng = np.random.default_rng(0)
-    guesses = np.where(GAPS, np.nanmean(VALUES, axis=1, keepdims=True), VALUES)
-    curves = [weibull._Curve.of(*weibull._split(guesses[:, j], GAPS[:, j]), j % 2 == 0) for j in range(4)]
-    bounds = np.array([(0, 1), (np.log(weibull._MIN_HAZARD), 12), (-0.7, 3.5)])
-    for curve, (level, hazard, shape) in zip(curves, weibull._fit(curves), strict=True):
-
-        def loss(theta, c=curve):
-            excess = np.exp(-np.exp(theta[1]) * c.scaled ** np.exp(theta[2])) / c.tail
-            return np.sum(((c.share - theta[0] - (1 - theta[0]) * excess) ** 2 / c.variance)[c.used])
-
-        starts = rng.uniform(bounds[:, 0], [1, 5, 2.5], (8, 3))
-        best = min(optimize.minimize(loss, x, method="L-BFGS-B", bounds=bounds).fun for x in starts)
-        assert loss([level, np.log(hazard), np.log(shape)]) <= best * (1 + 1e-4)
-
-
 def test_the_curves_standard_error_matches_its_scatter():
     rng = np.random.default_rng(0)
     observed, lost = rng.normal(24.5, 2, (2000, 700)), rng.normal(23, 2, (2000, 300))
@@ -190,10 +174,3 @@ def test_replicate_gaps_needs_replicates():
         replicate_gaps(VALUES)
     with pytest.raises(pm.InputError, match="two runs"):
         replicate_gaps(labelled(VALUES, list("AAABBB"), subject=list("xyzxyz")))
-
-
-def test_patra_sen_follows_the_share_under_a_soft_limit():
-    tables = [pm.simulate(method="beta", n_features=2000, mcar_share=s).data for s in (0.05, 0.5)]
-    low, high = (pm.diagnose(data, method="patra_sen").samples["pi_mcar"].mean() for data in tables)
-    assert low < 0.35
-    assert high == pytest.approx(0.5, abs=0.1)

@@ -1,34 +1,50 @@
-//! Bindings of `protmiss_core::diagnosis`.
+//! Bindings of `protmiss_core::diagnosis`. Each call takes microseconds, so none needs a job.
 
-use numpy::{PyArray2, PyReadonlyArray2};
+use numpy::PyReadonlyArray1;
 use protmiss_core::diagnosis::weibull;
 use pyo3::prelude::*;
 
-use crate::arrays::{matrix, to_array2};
-use crate::job::Job;
+use crate::job::to_python;
 
-type Table<'py> = PyReadonlyArray2<'py, f64>;
-type Grid<'py, T = f64> = Bound<'py, PyArray2<T>>;
+type Column<'py> = PyReadonlyArray1<'py, f64>;
 
-#[pyfunction]
-fn fit_weibull<'py>(
-    py: Python<'py>,
-    x: Table<'py>,
-    share: Table<'py>,
-    tail: Table<'py>,
-    weight: Table<'py>,
-    least_hazard: f64,
-    job: Job,
-) -> PyResult<Grid<'py>> {
-    let tables = [matrix(&x)?, matrix(&share)?, matrix(&tail)?, matrix(&weight)?];
-    to_array2(
-        py,
-        job.run(py, |control| weibull::fit_curves(tables, least_hazard, control))?,
-        tables[0].rows(),
-        3,
-    )
+#[pyclass(frozen, get_all)]
+struct Loss {
+    value: f64,
+    level: f64,
+    by_log_hazard: f64,
+    by_shape: f64,
+}
+
+#[pyclass(frozen, get_all)]
+struct Start {
+    log_hazard: f64,
+    shape: f64,
+}
+
+#[pyclass(frozen)]
+struct WeibullCurve(weibull::Curve);
+
+#[pymethods]
+impl WeibullCurve {
+    #[new]
+    fn new(x: Column, share: Column, tail: Column, weight: Column) -> PyResult<Self> {
+        let curve =
+            weibull::Curve::new(x.as_slice()?, share.as_slice()?, tail.as_slice()?, weight.as_slice()?);
+        Ok(Self(curve.map_err(to_python)?))
+    }
+
+    fn loss(&self, log_hazard: f64, shape: f64) -> Loss {
+        let weibull::Loss { value, level, by_log_hazard, by_shape } = self.0.loss(log_hazard, shape);
+        Loss { value, level, by_log_hazard, by_shape }
+    }
+
+    fn start(&self, log_hazards: (f64, f64), shapes: (f64, f64)) -> Start {
+        let (log_hazard, shape) = self.0.start(log_hazards, shapes);
+        Start { log_hazard, shape }
+    }
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(fit_weibull, module)?)
+    module.add_class::<WeibullCurve>()
 }

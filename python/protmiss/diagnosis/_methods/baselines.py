@@ -21,7 +21,7 @@ _NEWTON_STEPS = 100
 _SPLINE_BINS = 40
 _MIN_SPLINE_BINS = 5
 _MIXTURE_POINTS = 200
-_FLAT = 0.02
+_FLAT = 0.02  # tuned on the French paper's simulation; a tenth of the published threshold at 600 gaps
 _MIXTURE_WEIGHTS = np.linspace(0, 1, 51)
 
 
@@ -118,7 +118,7 @@ def karpievitch(data: Dataset, _seed: int) -> Estimate:
     return by_condition(data, _spline)
 
 
-def _unknown_weight(filled: Floats, whole: Floats) -> float:
+def _unknown_weight(filled: Floats, whole: Floats, published: bool) -> float:
     """The weight of the unknown part in filled = (1 - weight) whole + weight unknown; both sorted."""
     from scipy.optimize import isotonic_regression
 
@@ -128,6 +128,9 @@ def _unknown_weight(filled: Floats, whole: Floats) -> float:
     for i, weight in enumerate(_MIXTURE_WEIGHTS):
         rest = mixed - (1 - weight) * known
         distances[i] = np.sqrt(np.mean((rest - np.clip(isotonic_regression(rest).x, 0, weight)) ** 2))
+    if published:  # c_n = 0.1 log log n
+        bound = 0.1 * np.log(np.log(len(filled))) / np.sqrt(len(filled))
+        return float(_MIXTURE_WEIGHTS[np.argmax(distances <= bound)])
     if distances[0] < 1 / np.sqrt(len(filled)):  # no further from the known distribution than chance allows
         return 0.0
     # The elbow is taken where the curve has all but reached 0. It is often smoothly convex, and its
@@ -135,19 +138,25 @@ def _unknown_weight(filled: Floats, whole: Floats) -> float:
     return float(_MIXTURE_WEIGHTS[np.argmax(distances <= _FLAT / np.sqrt(len(filled)))])
 
 
-def _mixture(fill: str, group: Group) -> dict[int, Finding]:
+def _mixture(fill: str, published: bool, group: Group) -> dict[int, Finding]:
     table = group.filled(fill)
 
     def fit(j: int) -> Finding:
         gaps = group.gaps[:, j]
         observed = np.sort(table[~gaps, j])
-        share = 1 - _unknown_weight(np.sort(table[gaps, j]), np.sort(table[:, j]))
+        share = 1 - _unknown_weight(np.sort(table[gaps, j]), np.sort(table[:, j]), published)
         curve = posterior(observed, float(gaps.mean()), share, float(np.median(observed)))[1]
         return Finding(share, curve.at(group.row_maxima[gaps]), OK)
 
     return _each_sample(fit, group)
 
 
-def patra_sen(data: Dataset, _seed: int, *, fill: str = "replicates") -> Estimate:
-    """Read roughly filled gaps as a mixture of all values' distribution and another (Patra and Sen 2016)."""
-    return by_condition(data, partial(_mixture, options.choice("fill", fill, ("slsa", "replicates"))))
+def patra_sen(data: Dataset, _seed: int, *, fill: str = "replicates", threshold: str = "flat") -> Estimate:
+    """Read roughly filled gaps as a mixture of all values' distribution and another (Patra and Sen 2016).
+
+    The other's weight is the least that brings the mixture within a `threshold` of the gaps: where their
+    distance is all but ``"flat"`` at 0, or under the ``"published"`` bound.
+    """
+    fill = options.choice("fill", fill, ("slsa", "replicates"))
+    published = options.choice("threshold", threshold, ("flat", "published")) == "published"
+    return by_condition(data, partial(_mixture, fill, published))

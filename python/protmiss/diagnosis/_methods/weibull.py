@@ -6,6 +6,7 @@ A Weibull distribution for the upper tail of the MNAR gaps lets the whole fall b
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -35,9 +36,16 @@ _MIN_POINTS = 10
 # Assumption 3b, as a bound: at most 1.5% of the MNAR gaps lie in the top tenth of the values. Without
 # it the Weibull distribution can imitate the complete distribution, and gaps that are all MCAR fit any share.
 _TOP = 0.9
-_MIN_HAZARD = -float(np.log(0.015))
+_LOG_HAZARDS = math.log(-math.log(0.015)), 100.0
+_SHAPES = 0.5, 33.0  # from a fall slower than exponential to a step as sharp as the grid can show
+# L-BFGS-B's first step supposes a curvature of 1, which the loss has, roughly, if its weights sum to this.
+_TOTAL_WEIGHT = 10.0
+_TOLERANCES = {"ftol": 1e-7, "gtol": 1e-2}  # for the loss as a chi-square; they give the share to 1e-4
 _Z = -float(ndtri(0.05))  # equation 19, with its beta of 5%
 _KOLMOGOROV = 1.36  # gaps no lower than this many standard errors are what chance gives 1 time in 40
+# A share of 1 is believed only of a sample that would have shown a fall this large: about 100 gaps. Under
+# the French paper's soft limit, with four gaps in five MNAR, the fall is about twice that.
+_DECISIVE_FALL = 0.15
 _MAX_POOLED_CELLS = 2_000_000
 
 
@@ -83,7 +91,10 @@ class _Curve:
     tail: Floats
     variance: Floats
     used: Bools
-    falls: bool
+    fall: float
+    """By how much, at most, the filled gaps' distribution function exceeds that of the observed values."""
+    least_fall: float
+    """The least that chance does not explain."""
 
     @classmethod
     def of(cls, observed: Floats, filled: Floats, whole: bool) -> _Curve | None:
@@ -103,28 +114,43 @@ class _Curve:
         variance = (1 - a) ** 2 * p * q * (p * not_q * (1 - a) / a + q * not_p) / tail**4 / len(observed)
         share = q / tail
         start = 0 if whole else min(int(np.argmax(share < share.mean())), len(x) - _MIN_POINTS)
-        falls = bool((p - q).max() > _KOLMOGOROV * np.sqrt(1 / len(observed) + 1 / len(filled)))
+        least_fall = _KOLMOGOROV * math.sqrt(1 / len(observed) + 1 / len(filled))
         top = max(sorted_quantile(np.sort(np.concatenate([observed, filled]), kind="stable"), _TOP), x[0])
-        return cls(x, (x - low) / (top - low), share, tail, variance, np.arange(len(x)) >= start, falls)
+        scaled, used = (x - low) / (top - low), np.arange(len(x)) >= start
+        return cls(x, scaled, share, tail, variance, used, float((p - q).max()), least_fall)
 
-    def trend(self, level: float, hazard: float, shape: float) -> Trend:
+    def fit(self) -> tuple[float, float, float]:
+        """The floor, hazard and shape that minimise equation 15, by L-BFGS-B from a grid's best point."""
+        from scipy.optimize import minimize
+
+        unit = _TOTAL_WEIGHT / float(np.sum(1 / self.variance[self.used]))
+        parts = self.scaled, self.share, self.tail, unit / self.variance
+        curve = native.WeibullCurve(*(part[self.used] for part in parts))
+
+        def loss(logs: Floats) -> tuple[float, tuple[float, float]]:
+            # In the logarithms of the log hazard and of the shape, the valley of the loss is straight.
+            log_hazard, shape = math.exp(logs[0]), math.exp(logs[1])
+            at = curve.loss(log_hazard, shape)
+            return at.value, (at.by_log_hazard * log_hazard, at.by_shape * shape)
+
+        start = curve.start(_LOG_HAZARDS, _SHAPES)
+        logs, bounds = np.log([start.log_hazard, start.shape]), np.log([_LOG_HAZARDS, _SHAPES])
+        tolerances = {name: value * min(unit, 1) for name, value in _TOLERANCES.items()}
+        found = minimize(loss, logs, method="L-BFGS-B", jac=True, bounds=bounds, options=tolerances)
+        log_hazard, shape = np.exp(found.x).tolist()
+        level = curve.loss(log_hazard, shape).level if self.fall > self.least_fall else 1.0
+        return level, math.exp(log_hazard), shape
+
+    def trend(self) -> Trend | None:
+        """None if it finds no MNAR gap, where there are too few gaps for that to mean anything."""
+        level, hazard, shape = self.fit()
+        if level == 1 and self.least_fall > _DECISIVE_FALL:
+            return None
         fitted = level + (1 - level) * np.exp(-hazard * self.scaled**shape) / self.tail
         se = np.sqrt(self.variance)
         level_reached = self.used & (fitted - level < _Z * se)
         eta = self.intensity[np.argmax(level_reached) if level_reached.any() else -1]
         return Trend(self.intensity, self.share, se, np.where(self.used, fitted, np.nan), level, float(eta))
-
-
-def _fit(curves: list[_Curve]) -> Floats:
-    """The floor, hazard and shape of each curve."""
-    if not curves:
-        return np.empty((0, 3))
-    tables = (
-        np.array([[c.scaled, c.share, c.tail, c.used / c.variance] for c in curves]).transpose(1, 0, 2).copy()
-    )
-    fits = native.fit_weibull(tables[0], tables[1], tables[2], tables[3], _MIN_HAZARD, runtime.job(_STAGE))
-    fits[[not curve.falls for curve in curves], 0] = 1.0
-    return fits
 
 
 def _split(column: Floats, gaps: Bools) -> tuple[Floats, Floats]:
@@ -143,17 +169,17 @@ class _Settings:
         if self.interval is None:
             return np.nan, np.nan
         order, rng = np.argsort(column), runtime.generator(self.seed, "bootstrap", name)
-        column, gaps, curves = column[order], gaps[order], []
+        column, gaps, shares = column[order], gaps[order], []
         for number in range(self.resamples):
             runtime.report("Resampling", number / self.resamples)
             times = np.bincount(rng.integers(len(column), size=len(column)), minlength=len(column))
             curve = _Curve.of(
                 column[~gaps].repeat(times[~gaps]), column[gaps].repeat(times[gaps]), self.whole
             )
-            curves += [curve] if curve else []
-        if 2 * len(curves) < self.resamples:
+            shares += [curve.fit()[0]] if curve else []
+        if 2 * len(shares) < self.resamples:
             return np.nan, np.nan
-        low, high = np.quantile(_fit(curves)[:, 0], [(1 - self.interval) / 2, (1 + self.interval) / 2])
+        low, high = np.quantile(shares, [(1 - self.interval) / 2, (1 + self.interval) / 2])
         return low, high
 
 
@@ -161,18 +187,17 @@ def _pooled(group: Group, table: Floats, whole: bool) -> Trend | None:
     step = table.size // _MAX_POOLED_CELLS + 1
     rows = np.argsort(group.additive.rows.means)[::step]
     curve = _Curve.of(*_split(table[rows] - group.additive.offsets, group.gaps[rows]), whole)
-    return curve.trend(*_fit([curve])[0]) if curve else None
+    return curve.trend() if curve else None
 
 
 def _findings(fill: str, settings: _Settings, group: Group) -> dict[int, Finding]:
     table = group.filled(fill)
-    samples, curves, ordered = group.samples_with_gaps().tolist(), {}, {}
+    samples, trends, ordered = group.samples_with_gaps().tolist(), {}, {}
     for j in samples:
         runtime.report(_STAGE, j / table.shape[1])
         ordered[j], filled = _split(table[:, j], group.gaps[:, j])
-        if curve := _Curve.of(ordered[j], filled, settings.whole):
-            curves[j] = curve
-    trends = {j: curves[j].trend(*fit) for j, fit in zip(curves, _fit(list(curves.values())), strict=True)}
+        if (curve := _Curve.of(ordered[j], filled, settings.whole)) and (trend := curve.trend()):
+            trends[j] = trend
     pooled = _pooled(group, table, settings.whole) if len(trends) < len(samples) else None
     findings = {}
     for j in samples:

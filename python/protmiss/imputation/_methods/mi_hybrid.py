@@ -181,9 +181,9 @@ def mi(
         )
     folds = options.integer("folds", folds, 2)
     diagnosis = options.choice("diagnosis", diagnosis, METHODS)
-    high, (low, probabilities) = _side_by_side(
-        lambda: upper.fill(block, "mcar"),
-        lambda: (lower.fill(block, "mnar"), _probabilities(block, diagnosis)),
+    (high, low), probabilities = _side_by_side(
+        lambda: (upper.fill(block, "mcar"), lower.fill(block, "mnar")),
+        lambda: _probabilities(block, diagnosis),
     )
 
     def iterate(number: int) -> Floats:
