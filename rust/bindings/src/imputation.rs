@@ -10,7 +10,7 @@ use crate::job::Job;
 
 type Table<'py> = PyReadonlyArray2<'py, f64>;
 type Vector<'py> = Bound<'py, PyArray1<f64>>;
-type Grid<'py, T = f64> = Bound<'py, PyArray2<T>>;
+type Grid<'py> = Bound<'py, PyArray2<f64>>;
 
 /// The Rust view of `protmiss.imputation._methods.regression.forest.Settings`.
 #[derive(FromPyObject)]
@@ -22,6 +22,13 @@ struct ForestSettings {
     draw: bool,
 }
 
+#[pyclass(frozen, get_all)]
+struct Sweep {
+    filled: Py<PyArray2<f32>>,
+    variance: Py<PyArray2<f32>>,
+    jitter: f64,
+}
+
 #[pyfunction]
 fn forest_sweep<'py>(
     py: Python<'py>,
@@ -30,14 +37,14 @@ fn forest_sweep<'py>(
     settings: ForestSettings,
     seed: u64,
     job: Job,
-) -> PyResult<(Grid<'py, f32>, Grid<'py, f32>, f64)> {
+) -> PyResult<Sweep> {
     let (filled, gaps) = (matrix(&filled)?, matrix(&gaps)?);
     let ForestSettings { trees, candidates, node_size, max_rows, draw } = settings;
     let settings = forest::Settings { trees, candidates, node_size, max_rows, draw, seed };
     let sweep = job.run(py, |control| forest::sweep(filled, gaps, settings, control))?;
     let (rows, cols) = (filled.rows(), filled.cols());
-    let variance = to_array2(py, sweep.variance, if draw { 0 } else { rows }, cols)?;
-    Ok((to_array2(py, sweep.filled, rows, cols)?, variance, sweep.jitter))
+    let variance = to_array2(py, sweep.variance, if draw { 0 } else { rows }, cols)?.unbind();
+    Ok(Sweep { filled: to_array2(py, sweep.filled, rows, cols)?.unbind(), variance, jitter: sweep.jitter })
 }
 
 #[pyfunction]
@@ -92,16 +99,24 @@ impl MultivariateNormal<'_> {
     }
 }
 
+#[pyclass(frozen, get_all)]
+struct Moments {
+    means: Py<PyArray1<f64>>,
+    variances: Py<PyArray1<f64>>,
+    covariance: Py<PyArray2<f64>>,
+}
+
 #[pyfunction]
 fn normal_moments<'py>(
     py: Python<'py>,
     values: Table<'py>,
     normal: MultivariateNormal<'py>,
     job: Job,
-) -> PyResult<(Vector<'py>, Vector<'py>, Grid<'py>)> {
+) -> PyResult<Moments> {
     let (found, cols) = (normal.condition(&values, mle::Wanted::Moments, &job)?, matrix(&values)?.cols());
-    let covariance = to_array2(py, found.covariance, cols, cols)?;
-    Ok((PyArray1::from_vec(py, found.values), PyArray1::from_vec(py, found.variances), covariance))
+    let covariance = to_array2(py, found.covariance, cols, cols)?.unbind();
+    let [means, variances] = [found.values, found.variances].map(|v| PyArray1::from_vec(py, v).unbind());
+    Ok(Moments { means, variances, covariance })
 }
 
 #[pyfunction]

@@ -107,17 +107,15 @@ def mle(block: Block, *, shrinkage: float = 1.0, tolerance: float = 1e-3, max_it
     cells, whole, job = np.flatnonzero(block.gaps), values.copy(), runtime.job(_STAGE)
     previous = np.full(len(cells), np.inf)
     for _ in range(options.integer("max_iterations", max_iterations, 1)):
-        filled, variances, unseen = native.normal_moments(
-            values, MultivariateNormal(mean, _inverse(covariance)), job
-        )
-        if np.mean((filled - previous) ** 2) <= tolerance**2 * variances.mean():
+        gaps = native.normal_moments(values, MultivariateNormal(mean, _inverse(covariance)), job)
+        if np.mean((gaps.means - previous) ** 2) <= tolerance**2 * gaps.variances.mean():
             break
-        whole.ravel()[cells] = previous = filled
+        whole.ravel()[cells] = previous = gaps.means
         mean, scatter = _scatter(whole)
-        covariance = (scatter + unseen + prior) / (len(values) + weight)
+        covariance = (scatter + gaps.covariance + prior) / (len(values) + weight)
     else:
         warn(f"EM had not converged after {max_iterations} steps; raise max_iterations or shrinkage")
     posterior = _Posterior(
         values, mean, covariance, float(np.mean(~block.gaps)) * len(values) + weight, block.seed
     )
-    return Fill(filled, np.sqrt(variances), posterior, partial(_left_out, values, prior))
+    return Fill(gaps.means, np.sqrt(gaps.variances), posterior, partial(_left_out, values, prior))

@@ -7,6 +7,7 @@
 use rand::RngExt;
 use rayon::prelude::*;
 
+mod split;
 mod tree;
 
 use self::tree::{Leaf, Problem, bootstrap, grow};

@@ -1,19 +1,24 @@
 //! One regression tree of a random forest (Breiman 2001), grown only where it is asked.
 //!
-//! Two shortcuts make it fast. The rows to predict travel down with the training rows, so a branch
-//! that none of them enters is never grown and no tree is stored; that changes no prediction. And a
+//! Three shortcuts make it fast. The rows to predict travel down with the training rows, so a branch
+//! that none of them enters is never grown and no tree is stored; that changes no prediction. A
 //! node tries the values of its first [`CUTS`] rows as thresholds, all at once in vector lanes, so
 //! nothing is sorted. Rows are in random order, so these are random quantiles of the node; in a
-//! node of [`CUTS`] rows or fewer the search is exhaustive.
+//! node of [`CUTS`] rows or fewer the search is exhaustive. And where a node has [`MANY_CANDIDATES`] to
+//! choose from, it tries half as many thresholds of each, and a large one judges them on a sample of its rows.
 
-use pulp::bytemuck::cast_slice;
 use pulp::{Arch, Simd, WithSimd};
 use rand::Rng;
 
+use super::split::{CUTS, best_split};
 use crate::linalg::matrix::Matrix;
 use crate::rng::Stream;
 
-const CUTS: usize = 16;
+/// These three were tuned for speed. On a nearly noiseless curve among irrelevant variables, the worst
+/// case found, the shortcut costs 4% in error with 8 candidates and 7% with 5.
+const MANY_CANDIDATES: usize = 8;
+const ALWAYS_JUDGED: usize = 48;
+const ONE_IN: usize = 8;
 
 /// A regression of one variable on all the others.
 pub struct Problem<'a> {
@@ -31,11 +36,11 @@ pub struct Problem<'a> {
 /// A distinct row of the bootstrap sample.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Member {
-    row: u32,
+    pub row: u32,
     pub weight: f32,
     pub response: f32,
     /// The weighted distance of the response from the mean of the node being split.
-    pull: f32,
+    pub pull: f32,
 }
 
 /// The training rows of a leaf, and the positions in `queries` of the rows that reach it.
@@ -95,30 +100,41 @@ impl<V: FnMut(Leaf, &mut Stream)> WithSimd for Growth<'_, V> {
         let mut cuts = vec![[0f32; CUTS]; problem.candidates.min(others.len())];
         let mut queries: Vec<u32> = (0..problem.queries.len() as u32).collect();
         let (mut spare_members, mut spare_queries) = (members.to_vec(), queries.clone());
+        let many = cuts.len() >= MANY_CANDIDATES;
         let mut pending = vec![(members, &mut queries[..])];
         while let Some((members, queries)) = pending.pop() {
-            let (mut weight, mut sum, mut varies) = (0.0, 0.0, false);
-            for member in members.iter() {
-                weight += f64::from(member.weight);
-                sum += f64::from(member.weight * member.response);
-                varies |= member.response != members[0].response;
-            }
-            let (weight, mean) = (weight as f32, (sum / weight) as f32);
-            let mut best = None;
-            if varies && weight > problem.node_size as f32 {
-                for member in members.iter_mut() {
-                    member.pull = member.weight * (member.response - mean);
+            // A sample that does not vary, or finds no split, leaves it to all the rows.
+            let sample = if many { ALWAYS_JUDGED + members.len() / ONE_IN } else { usize::MAX };
+            let mut judged = members.len().min(sample);
+            let (best, weight, mean) = loop {
+                let sample = &mut members[..judged];
+                let (mut weight, mut sum, mut varies) = (0.0, 0.0, false);
+                for member in sample.iter() {
+                    weight += f64::from(member.weight);
+                    sum += f64::from(member.weight * member.response);
+                    varies |= member.response != sample[0].response;
                 }
-                for tried in 0..cuts.len() {
-                    let pick = tried + below(others.len() - tried, rng);
-                    others.swap(tried, pick);
+                let (weight, mean) = (weight as f32, (sum / weight) as f32);
+                let mut best = None;
+                if varies && weight > problem.node_size as f32 {
+                    for member in sample.iter_mut() {
+                        member.pull = member.weight * (member.response - mean);
+                    }
+                    for tried in 0..cuts.len() {
+                        let pick = tried + below(others.len() - tried, rng);
+                        others.swap(tried, pick);
+                    }
+                    best = if (many || judged <= CUTS / 2) && S::F32_LANES <= CUTS / 2 {
+                        best_split::<S, { CUTS / 2 }>(simd, &others, &mut cuts, sample, weight)
+                    } else {
+                        best_split::<S, CUTS>(simd, &others, &mut cuts, sample, weight)
+                    };
                 }
-                best = if members.len() <= CUTS / 2 && S::F32_LANES <= CUTS / 2 {
-                    best_split::<S, { CUTS / 2 }>(simd, &others, &mut cuts, members, weight)
-                } else {
-                    best_split::<S, CUTS>(simd, &others, &mut cuts, members, weight)
-                };
-            }
+                if best.is_some() || judged == members.len() {
+                    break (best, weight, mean);
+                }
+                judged = members.len();
+            };
             let Some((values, cut)) = best else {
                 visit(Leaf { members, weight, mean, queries }, rng);
                 continue;
@@ -146,58 +162,6 @@ impl<V: FnMut(Leaf, &mut Stream)> WithSimd for Growth<'_, V> {
 #[inline(always)]
 fn below(bound: usize, rng: &mut Stream) -> usize {
     ((u128::from(rng.next_u64()) * bound as u128) >> 64) as usize
-}
-
-/// Of the first variables (one for each entry of the buffer `cuts`) and the values of the first `N`
-/// members, the pair that lowers the squared error most, if any does.
-#[inline(always)]
-fn best_split<'a, S: Simd, const N: usize>(
-    simd: S,
-    variables: &[&'a [f32]],
-    cuts: &mut [[f32; CUTS]],
-    members: &[Member],
-    weight: f32,
-) -> Option<(&'a [f32], f32)> {
-    // All are gathered first, since a vector load stalls on stores that have only just been made.
-    for tried in 0..cuts.len() {
-        for lane in 0..N {
-            cuts[tried][lane] = variables[tried][members[lane.min(members.len() - 1)].row as usize];
-        }
-    }
-    let (vectors, zero) = (N / S::F32_LANES, simd.splat_f32s(0.0));
-    let (mut gains, mut winners) = ([zero; N], [zero; N]);
-    for tried in 0..cuts.len() {
-        let (values, cuts) = (variables[tried], S::as_simd_f32s(&cuts[tried]).0);
-        let (mut pulls, mut weights) = ([zero; N], [zero; N]);
-        for member in members {
-            let value = simd.splat_f32s(values[member.row as usize]);
-            for v in 0..vectors {
-                let left = simd.less_than_or_equal_f32s(value, cuts[v]);
-                pulls[v] =
-                    simd.add_f32s(pulls[v], simd.select_f32s(left, simd.splat_f32s(member.pull), zero));
-                weights[v] =
-                    simd.add_f32s(weights[v], simd.select_f32s(left, simd.splat_f32s(member.weight), zero));
-            }
-        }
-        for v in 0..vectors {
-            let balance = simd.mul_f32s(weights[v], simd.sub_f32s(simd.splat_f32s(weight), weights[v]));
-            let gain = simd.div_f32s(simd.mul_f32s(pulls[v], pulls[v]), balance);
-            let gain = simd.select_f32s(simd.greater_than_f32s(balance, zero), gain, zero);
-            let better = simd.greater_than_f32s(gain, gains[v]);
-            gains[v] = simd.select_f32s(better, gain, gains[v]);
-            winners[v] = simd.select_f32s(better, simd.splat_f32s(tried as f32), winners[v]);
-        }
-    }
-    let (gains, winners): (&[f32], &[f32]) = (cast_slice(&gains), cast_slice(&winners));
-    // Gains are not negative, so their bits sort as they do; the lane rides along underneath.
-    let mut key = 0;
-    for lane in 0..N {
-        key = key.max(u64::from(gains[lane].to_bits()) << 32 | lane as u64);
-    }
-    let lane = key as usize % N;
-    let tried = winners[lane] as usize;
-    let (values, cut) = (variables.get(tried)?, cuts.get(tried)?[lane]);
-    (gains[lane] > 0.0).then_some((values, cut))
 }
 
 /// Splits `items` in two without a branch, keeping their order.

@@ -1,81 +1,15 @@
-"""mle, igcda, pa, hybrid and mi."""
-
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import protmiss as pm
+from protmiss._base import runtime
 from protmiss.imputation import Block, _registry
 from protmiss.imputation._methods import mi_hybrid
-from protmiss.imputation._methods.regression.mle import mle
-from support.mixed_tables import censored, complete_table, quietly, with_gaps
-
-
-def conditional(row, mean, covariance):
-    gap, seen = np.isnan(row), np.isfinite(row)
-    weights = np.linalg.solve(covariance[np.ix_(seen, seen)], covariance[np.ix_(seen, gap)]).T
-    rest = covariance[np.ix_(gap, gap)] - weights @ covariance[np.ix_(seen, gap)]
-    return mean[gap] + weights @ (row - mean)[seen], rest
-
-
-def test_mle_is_the_fixed_point_of_textbook_em():
-    values = with_gaps(complete_table(60, 7), 0.2)
-    gaps, mean, covariance = np.isnan(values), np.nanmean(values, axis=0), np.eye(7) + 4
-    filled, sd = values.copy(), np.zeros_like(values)
-    for _ in range(90):
-        unseen = np.zeros((7, 7))
-        for i, gap in enumerate(gaps):
-            filled[i, gap], rest = conditional(values[i], mean, covariance)
-            unseen[np.ix_(gap, gap)] += rest
-            sd[i, gap] = np.sqrt(np.diag(rest))
-        mean, covariance = filled.mean(axis=0), np.cov(filled.T, bias=True) + unseen / 60
-    found = pm.impute(values, method="mle", shrinkage=0, tolerance=1e-9)
-    np.testing.assert_allclose(found.values, filled, atol=1e-6)
-    np.testing.assert_allclose(found.sd, sd, atol=1e-6)
-
-
-def test_mle_leaves_a_row_out_as_a_refit_would():
-    truth = complete_table(40, 5)
-    values = with_gaps(truth, 0.3)
-    others = [np.delete(truth, i, axis=0) for i in range(40)]
-    expected = [
-        conditional(row, x.mean(axis=0), np.cov(x.T))[0] for row, x in zip(values, others, strict=True)
-    ]
-    found = mle(Block(pm.Dataset(values), 0), shrinkage=0).refill(truth)
-    np.testing.assert_allclose(found, np.concatenate(expected), atol=1e-9)
-
-
-def test_mle_draws_share_a_rows_uncertain_level():
-    values = complete_table(400, 4)
-    values[0, 1:] = np.nan
-    draws = pm.impute(values, method="mle", draws=300).draws
-    assert np.corrcoef([draws.gaps(d) for d in range(300)], rowvar=False)[0, 1] == pytest.approx(
-        0.5, abs=0.15
-    )
-
-
-def test_mle_says_when_it_stops_early():
-    with pytest.warns(pm.ProtmissWarning, match="not converged"):
-        pm.impute(with_gaps(complete_table()), method="mle", max_iterations=1)
-
-
-def test_igcda_restores_a_censored_normal_in_the_order_of_the_row_minima():
-    truth = complete_table(8000, 3)
-    values = truth.copy()
-    gaps = truth[:, 0] < 23
-    values[gaps, 0] = np.nan
-    drawn = pm.impute(values, method="igcda").values.to_numpy()[gaps, 0]
-    assert stats.ks_2samp(drawn, truth[gaps, 0]).statistic < 0.08
-    assert stats.spearmanr(drawn, truth[gaps, 1:].min(axis=1)).statistic == pytest.approx(1)
-
-
-def test_pa_is_uniform_under_the_samples_low_quantile():
-    values = with_gaps(complete_table(3000, 8), 0.1)
-    width, top = 3 * np.median(np.nanstd(values, axis=1, ddof=1)), np.nanquantile(values, 0.025, axis=0)
-    depth = ((top - pm.impute(values, method="pa").values.to_numpy()) / width)[np.isnan(values)]
-    assert 0 <= depth.min() < depth.max() <= 1
-    assert stats.kstest(depth, "uniform").pvalue > 0.001
+from protmiss.imputation._methods.left_censored.igcda import igcda
+from support.mixed_tables import censored, quietly
+from support.slow_slsa import slow_slsa
 
 
 def test_hybrid_splits_the_gaps_at_the_threshold():
@@ -142,3 +76,34 @@ def test_mi_searches_fewer_candidates_than_slsa_unless_told_otherwise():
     )
     assert default.equals(fewer)
     assert not default.equals(usual)
+
+
+def test_the_default_mi_is_algorithm_2_step_by_step():
+    values = censored(130, 5, random=0.2)[0]
+    gaps, subjects = np.isnan(values), np.arange(5)
+    chance = quietly(pm.diagnose, values, method="weibull").p_mcar.to_numpy()[gaps]  # step 1
+    low = igcda(Block(pm.Dataset(values), runtime.subseed(3, "mnar")))
+    high, results = slow_slsa(values, subjects)[gaps], []
+    for n in range(2):
+        is_mcar = runtime.generator(3, "nature", n).random(gaps.sum()) < chance  # step 2.1
+        assert 0.1 < is_mcar.mean() < 0.9
+        completed = values.copy()
+        completed[gaps] = np.where(is_mcar, high, low.draw(n))  # steps 2.2 and 2.3
+        results.append(slow_slsa(values, subjects, donors=completed)[gaps])  # step 2.4
+    filled = quietly(pm.impute, values, method="mi", iterations=2, seed=3, draws=200)
+    np.testing.assert_allclose(filled.values.to_numpy()[gaps], np.mean(results, axis=0), atol=1e-9)  # step 3
+
+    own = pm.impute(values, method="slsa", seed=runtime.subseed(3, "mcar")).sd.to_numpy()[gaps]
+    sd = filled.sd.to_numpy()[gaps]
+    np.testing.assert_allclose(sd**2, own**2 + np.var(results, axis=0, ddof=1), atol=1e-9)
+    scores = (np.array([filled.draws.gaps(d) for d in range(200)]) - np.mean(results, axis=0)) / sd
+    assert np.abs(scores.mean(axis=0)).max() < 0.3
+    assert scores.std() == pytest.approx(1, abs=0.03)
+
+
+def test_mi_has_less_error_than_its_mcar_half_when_most_gaps_are_low():
+    sim = pm.simulate(n_features=1500, n_conditions=1, missing=0.3, mcar_share=0.1, b=3)
+    mi, slsa = (
+        ((pm.impute(sim.data, method=m).values - sim.complete) ** 2).mean(axis=None) for m in ("mi", "slsa")
+    )
+    assert mi < 0.8 * slsa
