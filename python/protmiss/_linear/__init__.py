@@ -1,7 +1,8 @@
 """Linear models over the samples: designs and contrasts, least squares with gaps, variance priors."""
 
 from protmiss._linear.design import Contrast, Design, average_columns, combine, indicators
-from protmiss._linear.fit import Residuals, RowFits, fit_rows
+from protmiss._linear.fit import Residuals, RowFits, fit_rows, subject_correlation
+from protmiss._linear.model import Model
 from protmiss._linear.prior import VariancePrior, fit_prior
 from protmiss._linear.resolve import require_df, resolve_design
 from protmiss._linear.t_quantile import critical_t
@@ -9,6 +10,7 @@ from protmiss._linear.t_quantile import critical_t
 __all__ = [
     "Contrast",
     "Design",
+    "Model",
     "Residuals",
     "RowFits",
     "VariancePrior",
@@ -20,4 +22,5 @@ __all__ = [
     "indicators",
     "require_df",
     "resolve_design",
+    "subject_correlation",
 ]

@@ -14,10 +14,11 @@ import numpy as np
 from protmiss._base import runtime
 from protmiss._base.arrays import Floats
 from protmiss._linear.design import Design
+from protmiss._linear.model import Model
 from protmiss._linear.robust import trimmed_mean
 from protmiss._native import linear as native
 
-_MEAN, _RSS, _DF, _LOG_DETERMINANT, _JOINT_SS, _JOINT_RANK, _JOINT_BETWEEN, _CONTRASTS = range(8)
+_STAGE = "Fitting rows"
 _CONSENSUS_CELLS = 200_000
 _CONSENSUS_ROWS = (100, 2000)
 _CONSENSUS_TRIM = 0.15
@@ -60,6 +61,11 @@ class RowFits:
     rank: Floats
     correlation: float | None
 
+    @classmethod
+    def of(cls, fits: native._RowFits, correlation: float | None) -> RowFits:
+        strata = [Residuals(stratum.variance, stratum.df) for stratum in fits.strata]
+        return cls(fits.mean, strata, fits.estimate, fits.unscaled, fits.between, fits.rank, correlation)
+
 
 def fit_rows(values: Floats, design: Design, correlation: float | None = None) -> RowFits:
     """Fit `design` to each row of features x samples. Technical replicates are averaged first.
@@ -73,52 +79,35 @@ def fit_rows(values: Floats, design: Design, correlation: float | None = None) -
     array([[5.]])
     """
     values = np.ascontiguousarray(design.collapse(values))
-    if design.blocks is None or design.paired:
-        fields = _fit(values, design, 1.0)
-        strata, correlation = [(fields[:, _RSS], fields[:, _DF])], None
-    else:
-        within = _fit(values, design, 1.0)
-        correlation = _consensus(values, design, within) if correlation is None else correlation
-        fields = _fit(values, design, correlation)
-        extra = fields[:, _RSS] - within[:, _RSS]
-        extra[extra < 1e-12 * fields[:, _RSS]] = 0.0
-        strata = [(within[:, _RSS], within[:, _DF]), (extra, fields[:, _DF] - within[:, _DF])]
-        if not strata[0][1].any():
-            strata = strata[1:]
-        elif not strata[1][1].any():
-            fields, strata = within, strata[:1]
-    residuals = [Residuals(_ratio(rss, df), df.copy()) for rss, df in strata]
-    rank = fields[:, _JOINT_RANK].copy()
-    if design.joint:
-        estimate = _ratio(fields[:, _JOINT_SS], rank)[:, None]
-        unscaled, between = np.ones_like(estimate), fields[:, [_JOINT_BETWEEN]]
-    else:
-        estimate, unscaled, between = (fields[:, _CONTRASTS + i :: 3] for i in range(3))
-    between = np.where(between < 1e-9, 0.0, np.where(between > 1 - 1e-9, 1.0, between))
-    return RowFits(fields[:, _MEAN].copy(), residuals, estimate, unscaled, between, rank, correlation)
+    if design.blocks is None or design.paired or correlation is None:
+        correlation = subject_correlation(values, design)
+    return RowFits.of(
+        native.fit_rows(values, Model.of(design, correlation), runtime.job(_STAGE)), correlation
+    )
 
 
-def _consensus(values: Floats, design: Design, within: Floats) -> float:
-    """The typical correlation between units of one block, from 0 to 0.99.
+def subject_correlation(values: Floats, design: Design) -> float | None:
+    """The typical correlation between units of one random subject, from 0 to 0.99; None without those.
 
     It is the trimmed mean, on Fisher's z scale, of each row's restricted maximum likelihood
-    estimate (Smyth 2005). A large table is thinned to rows spread evenly over intensity. `within` is
-    the fit that gives each block a level.
+    estimate (Smyth 2005). A large table, of features x units, is thinned to rows spread evenly over
+    intensity.
     """
-    rows = np.flatnonzero(within[:, _RSS] > 0)
-    if design.blocks is None or len(rows) == 0:
+    if design.blocks is None or design.paired:
+        return None
+    within = _likelihood(values, design, 1.0)
+    rows = np.flatnonzero(within.rss > 0)
+    if len(rows) == 0:
         return 0.0
     wanted = int(np.clip(_CONSENSUS_CELLS // values.shape[1], *_CONSENSUS_ROWS))
-    rows = rows[np.argsort(within[rows, _MEAN], kind="stable")][:: -(-len(rows) // wanted)]
-    sample = values[rows[_fit(values[rows], design, 0.0)[:, _DF] > within[rows, _DF]]]
+    rows = rows[np.argsort(within.mean[rows], kind="stable")][:: -(-len(rows) // wanted)]
+    sample = values[rows[_likelihood(values[rows], design, 0.0).df > within.df[rows]]]
     if len(sample) == 0:
         return 0.0
     lowest = 0.01 - 1 / max(np.bincount(design.blocks[design.leaders]).max() - 1, 1)
     grid = np.linspace(np.arctanh(lowest), np.arctanh(_HIGHEST_CORRELATION), 25)
-    fits = (_fit(sample, design, float(np.tanh(z))) for z in grid)
-    deviance = np.array(
-        [f[:, _DF] * np.log(np.maximum(f[:, _RSS], 1e-300)) + f[:, _LOG_DETERMINANT] for f in fits]
-    )
+    fits = (_likelihood(sample, design, float(np.tanh(z))) for z in grid)
+    deviance = np.array([f.df * np.log(np.maximum(f.rss, 1e-300)) + f.log_determinant for f in fits])
     best = deviance.argmin(axis=0)
     inner = np.clip(best, 1, len(grid) - 2)
     before, at, after = (deviance[inner + step, np.arange(len(sample))] for step in (-1, 0, 1))
@@ -127,35 +116,5 @@ def _consensus(values: Floats, design: Design, within: Floats) -> float:
     return max(0.0, float(np.tanh(trimmed_mean(grid[best] + shift * (grid[1] - grid[0]), _CONSENSUS_TRIM))))
 
 
-def _fit(values: Floats, design: Design, correlation: float) -> Floats:
-    """The kernel's fields for features x units. A correlation of 1 gives each block a level."""
-    matrix = design.effects[design.leaders]
-    contrasts = np.array([contrast.vector for contrast in design.contrasts])
-    tested = len(contrasts) if design.joint else 0
-    if design.joint:
-        matrix, contrasts = _contrasts_last(matrix, contrasts), contrasts[:0]
-    # With the sparsest columns first, the kernel's factor keeps their zeros.
-    order = np.arange(matrix.shape[1])
-    order[: len(order) - tested] = np.argsort(
-        np.count_nonzero(matrix, axis=0)[: len(order) - tested], kind="stable"
-    )
-    matrix, contrasts = matrix.take(order, axis=1), contrasts.take(order, axis=1)
-    blocks = np.empty(0, dtype=np.int64) if design.blocks is None else design.blocks[design.leaders]
-    ratio = np.inf if correlation == 1 else correlation / (1 - correlation)
-    job = runtime.job("Fitting rows")
-    return native.fit_rows(values, matrix, contrasts, tested, blocks, ratio, design.unit_weights, job)
-
-
-def _contrasts_last(matrix: Floats, contrasts: Floats) -> Floats:
-    """The same model with the contrasts as its last coefficients, and most of its zeros kept."""
-    from scipy.linalg import qr
-
-    contrasts = contrasts / np.abs(contrasts).max(axis=1, keepdims=True)
-    solved, free = np.split(qr(contrasts, mode="r", pivoting=True)[1], [len(contrasts)])
-    tested = matrix[:, solved] @ np.linalg.inv(contrasts[:, solved])
-    columns = np.hstack([matrix[:, free] - tested @ contrasts[:, free], tested])
-    return np.where(np.abs(columns) < 1e-13, 0.0, columns)
-
-
-def _ratio(total: Floats, count: Floats) -> Floats:
-    return np.divide(total, count, out=np.full(len(total), np.nan), where=count > 0)
+def _likelihood(values: Floats, design: Design, correlation: float) -> native._Likelihood:
+    return native.restricted_likelihood(values, Model.of(design, correlation), runtime.job(_STAGE))

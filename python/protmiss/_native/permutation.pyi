@@ -18,8 +18,18 @@ class _Settings(Protocol):
     @property
     def seed(self) -> int: ...
 
+class _CombinedTests(Protocol):
+    p_presence: Floats
+    p_intensity: Floats
+    statistic: Floats
+    p_value: Floats
+    resampled_p: Floats
+    """Of all rows under all resamples, in no useful order."""
+    approximated: int
+    """The number of rows whose `p_presence` is from the chi-square distribution."""
+
 def count_labellings(classes: Ints, strata: Ints) -> float: ...
 def combined_test(
     values: Floats, classes: Ints, strata: Ints, settings: _Settings, job: Job
-) -> tuple[Floats, Floats, int]: ...
+) -> _CombinedTests: ...
 def count_as_small(observed: Floats, pool: Floats, job: Job) -> NDArray[np.uint64]: ...

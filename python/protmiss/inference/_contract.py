@@ -56,6 +56,32 @@ class Problem:
 
 
 @dataclass(frozen=True)
+class LinearTest:
+    """A test on the linear model, as the resampling kernel needs it to repeat it under other labels.
+
+    Attributes
+    ----------
+    tables
+        Features x fitted units: the one table, or the draws to pool.
+    correlation
+        That of random subjects. It only weighs them, and all relabellings share it.
+    samples
+        Those that the model is fitted to, if not all.
+    trend, robust
+        The options of the variance prior; `trend` is None if variances are not moderated.
+    project
+        Whether draws are pooled by Chion's projection.
+    """
+
+    tables: DrawSource
+    correlation: float | None
+    samples: Bools | None = None
+    trend: bool | None = None
+    robust: bool = False
+    project: bool = False
+
+
+@dataclass(frozen=True)
 class Estimates:
     """One test's results, with an entry for each row. What is left as None becomes NaN.
 
@@ -69,6 +95,8 @@ class Estimates:
         Further columns for the table.
     resampled_p
         The p-values of all rows under `Problem.resamples` relabellings, in any order.
+    linear
+        Set by a test that the resampling kernel can repeat, so that it need not be called again.
     """
 
     p_value: Floats
@@ -81,6 +109,7 @@ class Estimates:
     statuses: Mapping[str, Bools] = field(default_factory=dict)
     columns: Mapping[str, Floats] = field(default_factory=dict)
     resampled_p: Floats | None = None
+    linear: LinearTest | None = None
 
 
 @dataclass(frozen=True)

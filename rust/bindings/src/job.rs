@@ -23,6 +23,12 @@ pub struct Job {
     poll: Py<PyAny>,
 }
 
+/// The processors this process may use, given its affinity and its control group's quota.
+#[pyfunction]
+pub fn available_cpus() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
 pub fn to_python(error: Error) -> PyErr {
     match error {
         Error::Input(message) => InputError::new_err(message),

@@ -1,14 +1,14 @@
 //! Bindings of `protmiss_core::permutation`.
 
-use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use protmiss_core::permutation::labellings::Scheme;
 use protmiss_core::permutation::{combined, ranks};
 use pyo3::prelude::*;
 
-use crate::arrays::{matrix, to_array2};
+use crate::arrays::matrix;
 use crate::job::{Job, to_python};
 
-type Table<'py> = Bound<'py, PyArray2<f64>>;
+type Vector = Py<PyArray1<f64>>;
 
 #[pyfunction]
 fn count_labellings(classes: PyReadonlyArray1<i64>, strata: PyReadonlyArray1<i64>) -> PyResult<f64> {
@@ -24,6 +24,16 @@ struct Settings {
     seed: u64,
 }
 
+#[pyclass(frozen, get_all)]
+struct CombinedTests {
+    p_presence: Vector,
+    p_intensity: Vector,
+    statistic: Vector,
+    p_value: Vector,
+    resampled_p: Vector,
+    approximated: usize,
+}
+
 #[pyfunction]
 fn combined_test<'py>(
     values: PyReadonlyArray2<'py, f64>,
@@ -31,14 +41,22 @@ fn combined_test<'py>(
     strata: PyReadonlyArray1<'py, i64>,
     settings: Settings,
     job: Job,
-) -> PyResult<(Table<'py>, Bound<'py, PyArray1<f64>>, usize)> {
+) -> PyResult<CombinedTests> {
     let (py, values) = (values.py(), matrix(&values)?);
     let scheme = Scheme::new(classes.as_slice()?, strata.as_slice()?).map_err(to_python)?;
     let Settings { permutations, resamples, pooled, intensities, seed } = settings;
     let settings = combined::Settings { permutations, resamples, pooled, intensities, seed };
     let tests = job.run(py, |control| combined::test(values, &scheme, &settings, control))?;
-    let rows = to_array2(py, tests.rows, values.rows(), combined::FIELDS)?;
-    Ok((rows, PyArray1::from_vec(py, tests.resampled), tests.approximated))
+    let column =
+        |field: fn(&combined::RowTest) -> f64| PyArray1::from_iter(py, tests.rows.iter().map(field)).unbind();
+    Ok(CombinedTests {
+        p_presence: column(|row| row.p_presence),
+        p_intensity: column(|row| row.p_intensity),
+        statistic: column(|row| row.statistic),
+        p_value: column(|row| row.p_value),
+        resampled_p: PyArray1::from_vec(py, tests.resampled).unbind(),
+        approximated: tests.approximated,
+    })
 }
 
 #[pyfunction]

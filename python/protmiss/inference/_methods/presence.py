@@ -92,16 +92,21 @@ def _test(
     counts = np.array([count_rows(seen, plan.classes == c) for c in range(plan.classes.max() + 1)])
     class_sizes = np.bincount(plan.classes)
     kept = counts.sum(axis=0) >= max(1, math.ceil(min_share * class_sizes.min() - 1e-9))
-    fields = np.full((len(values), 4), np.nan)
-    fields[kept], resampled, approximated = native.combined_test(
+    found = native.combined_test(
         values if kept.all() else values[kept], plan.classes, plan.strata, settings, runtime.job("Permuting")
     )
-    if approximated:
+    if found.approximated:
         warn(
-            f"for {counted(approximated, 'row')} there are too many tables for Fisher's exact test, "
+            f"for {counted(found.approximated, 'row')} there are too many tables for Fisher's exact test, "
             "so its chi-square approximation was used"
         )
-    p_presence, p_intensity, statistic, p_value = fields.T
+
+    def for_all_rows(column: Floats) -> Floats:
+        whole = np.full(len(values), np.nan)
+        whole[kept] = column
+        return whole
+
+    p_presence, p_intensity = for_all_rows(found.p_presence), for_all_rows(found.p_intensity)
     shares = counts / class_sizes[:, None]
     more_present = np.ptp(shares, axis=0) if problem.design.joint else shares[0] - shares[1]
     columns: dict[str, Floats] = {}
@@ -112,9 +117,10 @@ def _test(
         columns["direction"] = np.sign(np.where(by_presence, more_present, sizes.log2fc))
     return replace(
         sizes,
-        p_value=p_value,
-        statistic=statistic if settings.intensities else more_present,
+        p_value=for_all_rows(found.p_value),
+        statistic=for_all_rows(found.statistic) if settings.intensities else more_present,
         statuses={"too_sparse": ~kept},
         columns=columns,
-        resampled_p=resampled if settings.resamples else None,
+        resampled_p=found.resampled_p if settings.resamples else None,
+        linear=None,
     )

@@ -11,16 +11,18 @@ import numpy as np
 from scipy import special
 
 from protmiss._base import options, runtime
-from protmiss._base.arrays import Floats
-from protmiss._linear import Residuals, RowFits, average_columns, critical_t, fit_prior, fit_rows
-from protmiss.inference._contract import Estimates, Outcome, Problem
+from protmiss._base.arrays import Bools, Floats
+from protmiss._linear import Design, Residuals, RowFits, average_columns, critical_t, fit_prior, fit_rows
+from protmiss._native import linear as native
+from protmiss.inference._contract import DrawSource, Estimates, LinearTest, Outcome, Problem
 
 
 def moderated_t(problem: Problem, *, trend: bool = True, robust: bool = False) -> Outcome:
     """Smyth's (2004) test, whose variances borrow from all rows."""
     fits = fit_rows(problem.data.array, problem.design)
     strata, details = moderate(fits, trend=trend, robust=robust)
-    return Outcome([_test(problem, fits, strata, i) for i in range(fits.estimate.shape[1])], details)
+    linear = LinearTest(_one_table(problem.data.array, problem.design), fits.correlation, None, trend, robust)
+    return Outcome([_test(problem, fits, strata, i, linear) for i in range(fits.estimate.shape[1])], details)
 
 
 def plain_t(problem: Problem) -> Outcome:
@@ -28,15 +30,22 @@ def plain_t(problem: Problem) -> Outcome:
     design, tests = problem.design, []
     for i, classes in enumerate(design.classes):
         own = design if design.joint else replace(design, contrasts=design.contrasts[i : i + 1])
-        values, inside = problem.data.array, classes >= 0
-        if all(contrast.variables for contrast in own.contrasts) and 0 < inside.sum() < len(inside):
-            own, values = (
-                own.among(inside),
-                average_columns(values, np.where(inside, inside.cumsum() - 1, -1)),
-            )
-        fits = fit_rows(values, own)
-        tests.append(_test(problem, fits, fits.strata, 0))
+        inside = classes >= 0
+        some = all(contrast.variables for contrast in own.contrasts) and 0 < inside.sum() < len(inside)
+        samples, own = (inside, own.among(inside)) if some else (None, own)
+        table = _one_table(problem.data.array, own, samples)
+        fits = fit_rows(_columns(problem.data.array, samples), own)
+        tests.append(_test(problem, fits, fits.strata, 0, LinearTest(table, fits.correlation, samples)))
     return Outcome(tests)
+
+
+def _columns(values: Floats, samples: Bools | None) -> Floats:
+    return values if samples is None else average_columns(values, np.where(samples, samples.cumsum() - 1, -1))
+
+
+def _one_table(values: Floats, design: Design, samples: Bools | None = None) -> DrawSource:
+    """Made only if it is asked for, as a result keeps it."""
+    return DrawSource(1, lambda _: design.collapse(_columns(values, samples)))
 
 
 def moderate(fits: RowFits, *, trend: bool, robust: bool) -> tuple[list[Residuals], dict[str, Any]]:
@@ -62,15 +71,8 @@ def error_variance(fits: RowFits, strata: list[Residuals], test: int) -> Residua
     unscaled = fits.unscaled[:, test]
     if len(strata) == 1:
         return Residuals(unscaled * strata[0].variance, strata[0].df)
-    shares = 1 - fits.between[:, test], fits.between[:, test]
-    parts = [np.where(share == 0, 0.0, share * s.variance) for share, s in zip(shares, strata, strict=True)]
-    total = parts[0] + parts[1]
-    with np.errstate(invalid="ignore", divide="ignore"):
-        noise = [
-            np.where(part == 0, 0.0, (part / total) ** 2 / s.df)
-            for part, s in zip(parts, strata, strict=True)
-        ]
-        return Residuals(unscaled * total, 1 / (noise[0] + noise[1]))
+    mixed = native.satterthwaite(strata[0], strata[1], fits.between[:, test])
+    return Residuals(unscaled * mixed.variance, mixed.df)
 
 
 def wald_test(problem: Problem, estimate: Floats, error: Residuals, rank: Floats) -> Estimates:
@@ -93,8 +95,11 @@ def wald_test(problem: Problem, estimate: Floats, error: Residuals, rank: Floats
     return Estimates(near + far, statistic, df, estimate, se, estimate - margin, estimate + margin, statuses)
 
 
-def _test(problem: Problem, fits: RowFits, strata: list[Residuals], test: int) -> Estimates:
-    return wald_test(problem, fits.estimate[:, test], error_variance(fits, strata, test), fits.rank)
+def _test(
+    problem: Problem, fits: RowFits, strata: list[Residuals], test: int, linear: LinearTest
+) -> Estimates:
+    error = error_variance(fits, strata, test)
+    return replace(wald_test(problem, fits.estimate[:, test], error, fits.rank), linear=linear)
 
 
 def _in_blocks(function: Callable[..., Floats], *columns: Floats) -> Floats:

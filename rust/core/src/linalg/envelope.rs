@@ -32,6 +32,7 @@ impl Envelope {
         self.first.iter().enumerate().map(|(i, first)| (i - first + 1).pow(2)).sum()
     }
 
+    #[inline]
     pub fn clear(&mut self) {
         self.entries.fill(0.0);
     }
@@ -59,6 +60,7 @@ impl Envelope {
 
     /// Overwrites A with L, where A = L L', keeping at most `most` columns. Gives their number and
     /// the log determinant over them.
+    #[inline]
     pub fn factor(&mut self, most: usize) -> (usize, f64) {
         let (mut rank, mut product, mut log_determinant) = (0, 1.0, 0.0);
         for i in 0..self.first.len() {
@@ -87,6 +89,7 @@ impl Envelope {
     }
 
     /// Solves L z = b in place, and gives the largest part of b that skipped columns leave unmet.
+    #[inline]
     pub fn forward(&self, b: &mut [f64]) -> f64 {
         let mut unmet = 0.0f64;
         for i in 0..b.len() {
@@ -99,6 +102,7 @@ impl Envelope {
     }
 
     /// Solves L' x = z in place.
+    #[inline]
     pub fn backward(&self, z: &mut [f64]) {
         for i in (0..z.len()).rev() {
             let (before, pivot) = self.row(i);

@@ -6,6 +6,7 @@ use std::ops::Range;
 use crate::Matrix;
 use crate::error::{Result, require};
 use crate::linalg::envelope::Envelope;
+use crate::simd::dispatch::vectorised;
 
 pub(super) struct Cell {
     /// Its place in [`Layout::order`].
@@ -88,8 +89,18 @@ impl Layout {
     }
 
     pub fn summarise(&self, y: &[f64], row: &mut Summary) {
-        row.ordered.clear();
-        row.ordered.extend(self.order.iter().map(|&s| y[s]));
+        vectorised(
+            #[inline(always)]
+            || self.summarise_in_lanes(y, row),
+        );
+    }
+
+    #[inline(always)]
+    fn summarise_in_lanes(&self, y: &[f64], row: &mut Summary) {
+        row.ordered.resize(self.order.len(), 0.0);
+        for (ordered, &s) in row.ordered.iter_mut().zip(&self.order) {
+            *ordered = y[s];
+        }
         row.counts.resize(self.cells.len(), 0.0);
         row.levels.resize(self.cells.len(), 0.0);
         let (mut weight, mut total, mut within) = (0.0, 0.0, 0.0);
@@ -107,7 +118,10 @@ impl Layout {
             weight += *count;
             total += *count * *level;
         }
-        let observed = y.iter().filter(|y| !y.is_nan()).count();
+        let mut observed = 0;
+        for y in y {
+            observed += usize::from(!y.is_nan());
+        }
         (row.observed, row.mean, row.within) = (observed, total / weight, within);
         row.levels.iter_mut().for_each(|level| *level -= row.mean);
     }

@@ -15,24 +15,64 @@ use crate::{Control, Matrix};
 const ESTIMABLE: f64 = 1e-6;
 /// Residuals this small beside the values are rounding.
 const EXACT_FIT: f64 = 1e-26;
+/// A between-block share this close to 0 or 1 is rounding.
+const WHOLE_SHARE: f64 = 1e-9;
 
-/// The fields before those of the contrasts in each row of the result: the mean, the residual sum of
-/// squares and its degrees of freedom, the log determinant term of the restricted likelihood, and
-/// for the last `tested` columns together their sum of squares, rank and between-block share.
-pub const ROW_FIELDS: usize = 7;
-/// For each contrast: the estimate, its unscaled variance, and the between-block share of that.
-pub const CONTRAST_FIELDS: usize = 3;
+/// An entry for each row; in the last three fields, for each row and test.
+#[derive(Default)]
+pub struct Fits {
+    pub mean: Vec<f64>,
+    /// The residual sum of squares, and its degrees of freedom.
+    pub rss: Vec<f64>,
+    pub df: Vec<f64>,
+    /// The log determinant term of the restricted likelihood.
+    pub log_determinant: Vec<f64>,
+    /// How many of the jointly tested columns the row can estimate.
+    pub rank: Vec<f64>,
+    /// A contrast's value, or the mean square of the joint test. NaN if gaps leave it undefined.
+    pub estimate: Vec<f64>,
+    /// The variance of the estimate over the residual variance; 1 for the joint test.
+    pub unscaled: Vec<f64>,
+    /// The share of that variance that lies between blocks.
+    pub between: Vec<f64>,
+}
 
+impl Fits {
+    fn with_capacity(rows: usize, tests: usize) -> Self {
+        let [mean, rss, df, log_determinant, rank] = [rows; 5].map(Vec::with_capacity);
+        let [estimate, unscaled, between] = [rows * tests; 3].map(Vec::with_capacity);
+        Self { mean, rss, df, log_determinant, rank, estimate, unscaled, between }
+    }
+
+    fn append(&mut self, other: Self) {
+        self.mean.extend(other.mean);
+        self.rss.extend(other.rss);
+        self.df.extend(other.df);
+        self.log_determinant.extend(other.log_determinant);
+        self.rank.extend(other.rank);
+        self.estimate.extend(other.estimate);
+        self.unscaled.extend(other.unscaled);
+        self.between.extend(other.between);
+    }
+}
+
+#[derive(Clone, Copy)]
 pub struct Model<'a> {
     pub design: Matrix<'a>,
     pub contrasts: Matrix<'a>,
-    /// How many of the last columns are tested jointly.
+    /// How many of the last columns are tested jointly. If any are, there are no contrasts.
     pub tested: usize,
     /// Each sample's block; empty for independent samples.
     pub blocks: &'a [i64],
     pub ratio: f64,
     /// Each sample's precision, relative to the residual variance.
     pub weights: &'a [f64],
+}
+
+impl Model<'_> {
+    pub fn tests(&self) -> usize {
+        if self.tested > 0 { 1 } else { self.contrasts.rows() }
+    }
 }
 
 /// All that depends on a row's gaps but not on its values.
@@ -46,8 +86,12 @@ struct Pattern<'a> {
     weights: Vec<(f64, f64)>,
     /// For each contrast c, the solution of L z = c.
     solved: Vec<f64>,
-    /// A row of the result, with the fields that are known so far.
-    fields: Vec<f64>,
+    /// As in [`Fits`].
+    df: f64,
+    log_determinant: f64,
+    rank: f64,
+    unscaled: Vec<f64>,
+    between_shares: Vec<f64>,
     scratch: Vec<f64>,
 }
 
@@ -61,7 +105,11 @@ impl<'a> Pattern<'a> {
             between: layout.envelope.clone(),
             weights: vec![(1.0, 1.0); layout.blocks.len()],
             solved: vec![0.0; m * k],
-            fields: vec![f64::NAN; ROW_FIELDS + CONTRAST_FIELDS * m],
+            df: 0.0,
+            log_determinant: 0.0,
+            rank: 0.0,
+            unscaled: vec![1.0; model.tests()],
+            between_shares: vec![0.0; model.tests()],
             scratch: vec![0.0; k],
         }
     }
@@ -118,7 +166,7 @@ impl<'a> Pattern<'a> {
         let (k, model) = (self.scratch.len(), self.model);
         let (free, log_weight) = self.accumulate(row);
         let (rank, log_determinant) = self.factor.factor(free);
-        (self.fields[2], self.fields[3]) = ((free - rank) as f64, log_weight + log_determinant);
+        (self.df, self.log_determinant) = ((free - rank) as f64, log_weight + log_determinant);
 
         let (mut tested, mut share) = (0.0, 0.0);
         for i in k - model.tested..k {
@@ -129,7 +177,10 @@ impl<'a> Pattern<'a> {
                 share += self.between_variance();
             }
         }
-        (self.fields[5], self.fields[6]) = (tested, share / tested);
+        self.rank = tested;
+        if model.tested > 0 {
+            self.between_shares[0] = without_rounding(share / tested);
+        }
         for c in 0..model.contrasts.rows() {
             let contrast = model.contrasts.row(c);
             self.scratch.copy_from_slice(contrast);
@@ -137,8 +188,8 @@ impl<'a> Pattern<'a> {
             let estimable = unmet == 0.0 || contrast.iter().any(|x| unmet <= ESTIMABLE * x.abs());
             let variance = if estimable { dot(&self.scratch, &self.scratch) } else { f64::NAN };
             self.solved[c * k..(c + 1) * k].copy_from_slice(&self.scratch);
-            let at = ROW_FIELDS + CONTRAST_FIELDS * c;
-            (self.fields[at + 1], self.fields[at + 2]) = (variance, self.between_variance() / variance);
+            self.unscaled[c] = variance;
+            self.between_shares[c] = without_rounding(self.between_variance() / variance);
         }
     }
 
@@ -152,10 +203,16 @@ impl<'a> Pattern<'a> {
     }
 
     /// Appends the fit of a row that has this pattern. `b` and `residuals` are scratch.
-    fn fit(&self, row: &Summary, b: &mut [f64], residuals: &mut [f64], out: &mut Vec<f64>) {
-        let start = out.len();
-        out.extend_from_slice(&self.fields);
-        let (k, cells, out) = (b.len(), &self.layout.cells, &mut out[start..]);
+    fn fit(&self, row: &Summary, b: &mut [f64], residuals: &mut [f64], out: &mut Fits) {
+        let (k, cells) = (b.len(), &self.layout.cells);
+        out.mean.push(row.mean);
+        out.df.push(self.df);
+        out.log_determinant.push(self.log_determinant);
+        out.rank.push(self.rank);
+        for (&unscaled, &between) in self.unscaled.iter().zip(&self.between_shares) {
+            out.unscaled.push(unscaled);
+            out.between.push(between);
+        }
         let squares = |of: &[f64]| of.iter().zip(&row.counts).fold(row.within, |sum, (x, n)| sum + n * x * x);
         residuals.copy_from_slice(&row.levels);
         self.shrink_blocks(residuals, &row.counts, |weight| weight);
@@ -164,10 +221,13 @@ impl<'a> Pattern<'a> {
             cell.entries.iter().for_each(|&(i, x)| b[i] += x * count * residual);
         }
         self.factor.forward(b);
-        let tested = &b[k - self.model.tested..];
-        (out[0], out[4]) = (row.mean, dot(tested, tested));
-        for (c, fields) in out[ROW_FIELDS..].chunks_exact_mut(CONTRAST_FIELDS).enumerate() {
-            fields[0] = if fields[1].is_nan() { f64::NAN } else { dot(&self.solved[c * k..(c + 1) * k], b) };
+        if self.model.tested > 0 {
+            let tested = &b[k - self.model.tested..];
+            out.estimate.push(if self.rank > 0.0 { dot(tested, tested) / self.rank } else { f64::NAN });
+        }
+        for c in 0..self.model.contrasts.rows() {
+            let estimable = !self.unscaled[c].is_nan();
+            out.estimate.push(if estimable { dot(&self.solved[c * k..(c + 1) * k], b) } else { f64::NAN });
         }
         self.factor.backward(b);
         for ((cell, level), residual) in cells.iter().zip(&row.levels).zip(&mut *residuals) {
@@ -176,29 +236,37 @@ impl<'a> Pattern<'a> {
         self.shrink_blocks(residuals, &row.counts, f64::sqrt);
         let (rss, size) =
             (squares(residuals), squares(&row.levels) + row.observed as f64 * row.mean * row.mean);
-        out[1] = if rss > EXACT_FIT * size && out[2] > 0.0 { rss } else { 0.0 };
+        out.rss.push(if rss > EXACT_FIT * size && self.df > 0.0 { rss } else { 0.0 });
     }
 }
 
-/// Rows x ([`ROW_FIELDS`] + [`CONTRAST_FIELDS`] x contrasts).
-pub fn fit_rows(values: Matrix, model: &Model, control: &Control) -> Result<Vec<f64>> {
+fn without_rounding(share: f64) -> f64 {
+    if (WHOLE_SHARE..=1.0 - WHOLE_SHARE).contains(&share) || share.is_nan() {
+        share
+    } else {
+        f64::from(share > 0.5)
+    }
+}
+
+pub fn fit(values: Matrix, model: &Model, control: &Control) -> Result<Fits> {
     let (p, k) = (values.cols(), model.design.cols());
     require(
         model.design.rows() == p && model.contrasts.cols() == k && model.tested <= k,
         "the design, the contrasts and the values do not match",
     )?;
+    require(model.tested == 0 || model.contrasts.rows() == 0, "a joint test takes no contrasts")?;
     let layout = Layout::new(model.design, model.blocks, model.weights)?;
     let (mut complete, mut row) = (Pattern::new(model, &layout), Summary::default());
     layout.summarise(&vec![0.0; p], &mut row);
     complete.set(&row);
 
-    let width = complete.fields.len();
-    let mut result = Vec::with_capacity(values.rows() * width);
-    let block = (4_000_000 / (p * k + layout.envelope.cost() + width * k + 1)).clamp(1, 1024);
+    let mut result = Fits::with_capacity(values.rows(), model.tests());
+    let block =
+        (4_000_000 / (p * k + layout.envelope.cost() + (8 + 3 * model.tests()) * k + 1)).clamp(1, 1024);
     let work = |rows: std::ops::Range<usize>| {
         let (mut own, mut row) = (Pattern::new(model, &layout), Summary::default());
         let (mut b, mut residuals) = (vec![0.0; k], vec![0.0; layout.cells.len()]);
-        let mut out = Vec::with_capacity(rows.len() * width);
+        let mut out = Fits::with_capacity(rows.len(), model.tests());
         for y in rows.map(|i| values.row(i)) {
             layout.summarise(y, &mut row);
             let gaps = row.observed < p;
@@ -209,6 +277,6 @@ pub fn fit_rows(values: Matrix, model: &Model, control: &Control) -> Result<Vec<
         }
         Ok(out)
     };
-    control.fold_blocks(values.rows(), block, work, |part| result.extend(part))?;
+    control.fold_blocks(values.rows(), block, work, |part| result.append(part))?;
     Ok(result)
 }

@@ -20,9 +20,6 @@ const TYPICAL_S: f64 = 0.7;
 /// The labellings that make it worth sharing one null distribution between threads.
 const WORTH_SPLITTING: usize = 1 << 18;
 
-/// The fields of each row of the result: p1, p2, S and the p-value.
-pub const FIELDS: usize = 4;
-
 pub struct Settings {
     /// With 0, the p-value is p1.
     pub permutations: usize,
@@ -35,9 +32,19 @@ pub struct Settings {
     pub seed: u64,
 }
 
+#[derive(Clone, Copy, Default)]
+pub struct RowTest {
+    /// p1
+    pub p_presence: f64,
+    /// p2
+    pub p_intensity: f64,
+    /// S
+    pub statistic: f64,
+    pub p_value: f64,
+}
+
 pub struct Tests {
-    /// Rows x [`FIELDS`].
-    pub rows: Vec<f64>,
+    pub rows: Vec<RowTest>,
     /// The p-values under the resamples, in no useful order.
     pub resampled: Vec<f64>,
     /// The rows whose p1 is from the chi-square distribution.
@@ -65,8 +72,8 @@ impl Run<'_> {
         start..((i + 1) * all / n).max(start + 1)
     }
 
-    /// Tests rows that share a null distribution: their fields, and their p-values under the resamples.
-    fn test(&self, stratum: &Stratum, rows: &[usize]) -> Result<(Vec<[f64; FIELDS]>, Vec<f64>)> {
+    /// Tests rows that share a null distribution: their results, and their p-values under the resamples.
+    fn test(&self, stratum: &Stratum, rows: &[usize]) -> Result<(Vec<RowTest>, Vec<f64>)> {
         let each = 1 + self.resamples.count;
         let mut judged = vec![0.0; rows.len() * each];
         let observe = |row: &mut Packed, (&i, judged): (&usize, &mut [f64])| {
@@ -81,10 +88,11 @@ impl Run<'_> {
             judged[0] = stratum.statistics(row, &self.actual)[0];
             let (log_p1, log_p2) = stratum.exact_components(row);
             self.control.check()?;
-            Ok([log_p1.exp(), log_p2.exp(), 0.0 - 0.5 * (log_p1 + log_p2), log_p1.exp()])
+            let (p_presence, statistic) = (log_p1.exp(), 0.0 - 0.5 * (log_p1 + log_p2));
+            Ok(RowTest { p_presence, p_intensity: log_p2.exp(), statistic, p_value: p_presence })
         };
         let pairs = rows.par_iter().zip(judged.par_chunks_mut(each)).with_min_len(256);
-        let mut fields: Vec<_> = pairs.map_init(|| stratum.workspace(), observe).collect::<Result<_>>()?;
+        let mut tests: Vec<_> = pairs.map_init(|| stratum.workspace(), observe).collect::<Result<_>>()?;
         if self.null.count == 0 {
             judged.iter_mut().for_each(|s| *s = (-2.0 * *s).exp());
             self.control.advance(rows.len())?;
@@ -95,13 +103,13 @@ impl Run<'_> {
             let own = u64::from(!self.enumerated); // an enumeration already holds the labelling judged
             judged.clear();
             ladder.locate(&bounds, |at| judged.push((own + reached[at]) as f64 / (own + reached[0]) as f64));
-            fields.iter_mut().zip(judged.chunks(each)).for_each(|(fields, p)| fields[3] = p[0]);
+            tests.iter_mut().zip(judged.chunks(each)).for_each(|(test, p)| test.p_value = p[0]);
         }
         for i in 0..rows.len() {
             judged.copy_within(i * each + 1..(i + 1) * each, i * (each - 1));
         }
         judged.truncate(rows.len() * (each - 1));
-        Ok((fields, judged))
+        Ok((tests, judged))
     }
 
     /// How many null values take each place on the ladder, or a higher one.
@@ -166,12 +174,12 @@ pub fn test(values: Matrix, scheme: &Scheme, settings: &Settings, control: &Cont
     let strata = strata.map(test_stratum).collect::<Result<Vec<_>>>()?;
 
     let resampled = Vec::with_capacity(values.rows() * settings.resamples);
-    let mut tests = Tests { rows: vec![0.0; values.rows() * FIELDS], resampled, approximated: 0 };
+    let mut tests = Tests { rows: vec![RowTest::default(); values.rows()], resampled, approximated: 0 };
     for (observed, approximated, groups) in strata {
         let rows = &by_count[observed];
         tests.approximated += if approximated { rows.len() } else { 0 };
-        for (&i, fields) in rows.iter().zip(groups.iter().flat_map(|group| &group.0)) {
-            tests.rows[i * FIELDS..(i + 1) * FIELDS].copy_from_slice(fields);
+        for (&i, &test) in rows.iter().zip(groups.iter().flat_map(|group| &group.0)) {
+            tests.rows[i] = test;
         }
         groups.into_iter().for_each(|group| tests.resampled.extend(group.1));
     }

@@ -5,6 +5,8 @@ use crate::error::Result;
 
 /// The rungs that a value is compared with at once.
 const AT_ONCE: usize = 4;
+/// P-values this close, relatively, are the same one reached by different arithmetic.
+const TIE: f64 = 1e-7;
 
 /// Sorted distinct thresholds, with a grid that leads a value to within a few steps of its place.
 pub(super) struct Ladder {
@@ -101,7 +103,7 @@ pub(super) fn accumulate_downwards(counts: &mut [u64]) {
 /// For each of the p-values `observed`, how many of `pool` are as small, ties within rounding
 /// included. NaNs count for nothing. This is the pooling step of Reiner's (2003) resampling.
 pub fn count_as_small(observed: &[f64], pool: &[f64], control: &Control) -> Result<Vec<u64>> {
-    let bounds: Vec<f64> = observed.iter().map(|p| (p * (1.0 + 1e-9)).next_up()).collect();
+    let bounds: Vec<f64> = observed.iter().map(|p| (p * (1.0 + TIE)).next_up()).collect();
     let ladder = Ladder::new(bounds.iter().copied(), 1.0);
     let mut counts = vec![0u64; ladder.places()];
     let work = |range: std::ops::Range<usize>| {
