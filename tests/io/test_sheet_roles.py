@@ -178,6 +178,13 @@ def test_a_manifests_bioreplicate(read):
     assert list(data.samples) == ["WT_1", "WT_2", "WT_3", "KO_1", "KO_2", "KO_3"]
 
 
+@pytest.mark.parametrize("delimiter", "\t,;")
+def test_a_manifest_that_a_spreadsheet_saved(delimiter, saved):
+    rows = [("a.raw", "WT", "1.0"), ("b.raw", "WT", "\uff11"), ("c.raw", "KO", "1"), ("d.raw", "KO", "2")]
+    text = "".join(delimiter.join((*row, "dia")) + "\n" for row in rows)
+    assert list(pm.io.read_design(saved(text)).index) == ["WT_1", "KO_1", "KO_2"]
+
+
 def test_ages_become_years(read):
     cells = ["63Y", "2Y6M", "6M", "70 years", "anonymized", "40Y-50Y"]
     data, told = read(sheet(Age=cells * 2, salt=["1M", "5M"] * 6, age_group=["20Y-40Y", "40Y-60Y"] * 6))

@@ -23,9 +23,17 @@ PLEXES = ("plex", "tmtplex", "tmtset", "tmtbatch", "tmtexperiment", "tmtmixture"
 _KINDS = {
     "condition": (
         *("condition", "conditions", "rcondition", "group", "groups", "samplegroup", "treatment", "class"),
-        *("experimentalcondition", "experimentalgroup", "treatmentgroup", "studygroup"),
+        *("experimentalcondition", "experimentalgroup", "treatmentgroup", "studygroup", "msstatscondition"),
     ),
-    "subject": ("subject", "bioreplicate", *PEOPLE[1:], *ORGANISMS, "biologicalunit", "experimentalunit"),
+    "subject": (
+        "subject",
+        "bioreplicate",
+        *PEOPLE[1:],
+        *ORGANISMS,
+        "biologicalunit",
+        "experimentalunit",
+        "msstatsbioreplicate",
+    ),
     "batch": ("batch", *PLEXES, "mixture", "plate", "sampleplate", "prepplate", "msplate"),
     "specimen": ("sample", "samplename", "biologicalsample", "biosample", "specimen", "sourcename"),
     "biological replicate": ("biologicalreplicate", "biologicalrep", "biorep", "biolrep", "brep", "br"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 
 import pandas as pd
 
@@ -64,7 +65,10 @@ def ages(header: str, cells: list[str]) -> pd.Series | None:
         cell: [_years(end) for end in re.split("[-\u2013]", cell.lstrip("<>=\u2264\u2265"))] for cell in given
     }
     inexact = [cell for cell in given if _years(cell) is None]
-    if 2 * len(inexact) > len(given) or any(None in years for years in ends.values()):
+    if 2 * len(inexact) > len(given):
+        return None
+    if words := [cell for cell, years in ends.items() if None in years]:
+        warn(f"column {header!r} of the sample sheet is taken as labels, not ages, because of {words[0]!r}")
         return None
     if inexact:
         warn(
@@ -87,6 +91,11 @@ def is_measurement(header: str, cells: list[str]) -> bool:
     given = [cell for cell in cells if cell.lower() not in UNKNOWN]
     numbers = ages(header, cells) is not None or all(rough(cell) is not None for cell in given)
     return numbers and len(set(given)) > max(2, len(given) / 2)
+
+
+def as_count(cell: str) -> str:
+    """A replicate's or fraction's number, however it was typed or saved: ``1.0`` is ``1``."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", unicodedata.normalize("NFKC", cell))
 
 
 def as_text(column: pd.Series) -> list[str]:

@@ -31,6 +31,11 @@ def guess_design(samples: Iterable[object]) -> pd.DataFrame:
     DataFrame
         Indexed by ``sample``, with ``condition``.
 
+    Raises
+    ------
+    TypeError
+        If `samples` is not a collection of names.
+
     Examples
     --------
     >>> guess_design(["WT_1", "WT_2", "KO_1", "KO_2"])["condition"].tolist()

@@ -12,20 +12,20 @@ from protmiss._base.headers import ROLES, kind_of, of_kind, squeezed
 from protmiss._base.validation import ONE_CONDITION
 from protmiss.errors import InputError, listing
 from protmiss.io._sample_names import is_run_file
-from protmiss.io._sheets.cells import Columns, is_measurement, typed
+from protmiss.io._sheets.cells import Columns, as_count, is_measurement, typed
 from protmiss.io._sheets.channels import channel_keys
 
 _NAMES_TEXT = """
     sample samples samplename sampleid run rawfile filename file label name rfilename runlabel
     runname reference spectrumfile experiment column channel id proteome proteomesample proteomerun
-    proteomefile
+    proteomefile datafile spectrafilepath
 """
 NAMES = tuple(_NAMES_TEXT.split())
 """The headers of a column of sample names, the likeliest first."""
 
-FILES = ("file", "rawfile", "filename", "run", "commentdatafile")
+FILES = ("file", "rawfile", "filename", "run", "commentdatafile", "datafile", "spectrafilepath")
 
-_MANIFEST_TYPES = re.compile(r"DDA\+?|(GPF-)?DIA(-Quant|-Lib)?")
+_MANIFEST_TYPES = re.compile(r"(?i)DDA\+?|(GPF-)?DIA(-Quant|-Lib)?")
 _TYPO = 0.85  # difflib's ratio for "conditon" is 0.94, and for "position" 0.71
 
 
@@ -35,7 +35,8 @@ def manifest_rows(rows: list[list[str]]) -> tuple[list[str], list[list[str]]] | 
         is_run_file(row[0]) and _MANIFEST_TYPES.fullmatch("".join(row[3:])) for row in rows
     ):
         return None
-    named = [["_".join(filter(None, row[1:3])), *row[:3]] for row in rows]
+    rows = [[row[0], row[1], as_count(row[2])] for row in ([*row, "", ""] for row in rows)]
+    named = [["_".join(filter(None, row[1:])), *row] for row in rows]
     return ["sample", "file", "condition", "replicate"], named
 
 
@@ -68,6 +69,11 @@ def _condition_header(columns: Columns) -> str | None:
     first, *others = columns
     if len(others) == 1 and squeezed(first) in ("", *NAMES) and kind_of(others[0]) not in ROLES:
         return None if is_measurement(others[0], columns[others[0]]) else others[0]
+    if is_run_file(first):
+        raise InputError(
+            f"the sample sheet has no header: it begins with the file {first!r}; add the header 'sample', "
+            "'condition', or save a FragPipe manifest again as FragPipe wrote it"
+        )
     misspelt = get_close_matches("condition", map(squeezed, columns), cutoff=_TYPO)
     if misspelt or not others or not any(squeezed(name) in ("", *NAMES) for name in columns):
         raise InputError(

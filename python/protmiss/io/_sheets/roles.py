@@ -16,7 +16,7 @@ from protmiss._base.headers import ORGANISMS, PEOPLE, PLEXES, RESERVED_WORDS, of
 from protmiss._base.validation import ONE_CONDITION
 from protmiss.errors import listing, warn
 from protmiss.io._sheets import runs
-from protmiss.io._sheets.cells import UNKNOWN, ages, as_text
+from protmiss.io._sheets.cells import UNKNOWN, ages, as_count, as_text
 from protmiss.io._sheets.fractions import check_named_fractions, fractions_in_names
 from protmiss.io._sheets.replicates import with_subjects
 
@@ -165,7 +165,7 @@ def _batches(labels: list[str], names: list[str]) -> list[str]:
 def _check_spelling(role: str, labels: list[str]) -> None:
     spellings = defaultdict(list)
     for label in dict.fromkeys(labels):
-        spellings["".join(label.casefold().split())].append(label)
+        spellings["".join(as_count(label).casefold().split())].append(label)
     for alike in spellings.values():
         if len(alike) > 1:
             warn(f"the {role} labels {listing(alike)} differ only in case or spaces; both are kept")

@@ -134,7 +134,7 @@ def _split(
 ) -> list[str]:
     """Other files give many samples one source. Biological replicates and channels tell them apart."""
     rows = pd.DataFrame({"condition": conditions, "replicate": replicates, "channel": channels})
-    kinds = rows.groupby(pd.Series(samples)).transform("nunique") > 1
+    kinds = rows.mask(rows == "").groupby(pd.Series(samples)).transform("nunique") > 1
     by_channel = kinds["channel"] & kinds["condition"]
     return [
         "_".join(filter(None, (sample, row.condition, row.replicate, row.channel * labelled)))

@@ -19,13 +19,14 @@ from protmiss.io._formats.source import Source, about, locate
 from protmiss.io._formats.table import Dialect, Table, plain_name
 from protmiss.io._sample_names import match, mismatch
 from protmiss.io._sheets import runs
-from protmiss.io._sheets.cells import Columns, as_text
+from protmiss.io._sheets.cells import Columns, as_count, as_text
 from protmiss.io._sheets.plain import FILES, NAMES, manifest_rows, read_plain
 from protmiss.io._sheets.roles import settle
 from protmiss.io._sheets.sdrf import is_sdrf, read_sdrf
 from protmiss.io._staging import PathLike
 
 _OF_A_RUN = ("fraction", "technical replicate")
+_COUNTS = (*_OF_A_RUN, "biological replicate", "replicate")
 
 
 @dataclass(frozen=True)
@@ -226,7 +227,8 @@ def _file_columns(source: Source, dialect: Dialect) -> Columns:
         if manifest := manifest_rows(rows):
             return _by_column(*manifest)
     table = open_table(source, dialect, _has_conditions)
-    return _by_column(table.header, table.rows())
+    rows = table.rows()
+    return _by_column(*(manifest_rows([table.header, *rows]) or (table.header, rows)))
 
 
 def _by_column(header: list[str], rows: list[list[str]]) -> Columns:
@@ -236,6 +238,8 @@ def _by_column(header: list[str], rows: list[list[str]]) -> Columns:
     for j, name in enumerate(header):
         cells = [unicodedata.normalize("NFC", row[j]) for row in rows]
         role = plain_name(name)
+        if kind_of(role.removeprefix("characteristics").removeprefix("comment")) in _COUNTS:
+            cells = list(map(as_count, cells))
         if any(cells) and role in (*NAMES, *ROLES) and roles.setdefault(role, cells) != cells:
             raise InputError(f"the sample sheet has two columns named {name!r}; keep one")
         if name in columns and role.startswith("factorvalue"):
