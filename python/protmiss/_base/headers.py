@@ -14,48 +14,49 @@ ROLES = ("condition", "subject", "batch")
 RESERVED_WORDS = frozenset({"not available", "not applicable", "anonymized", "anonymised", "pooled"})
 """What SDRF writes in place of a value."""
 
-PEOPLE = ("subject", "patient", "donor", "individual", "participant", "volunteer", "person", "usubj", "subj")
-_ANIMALS = "mouse mice animal rat pig rabbit monkey macaque dog cow sheep horse bird fish plant"
-ORGANISMS = tuple(_ANIMALS.split())
-PLEXES = ("plex", "tmtplex", "tmtset", "tmtbatch", "tmtexperiment", "tmtmixture", "itraqset", "multiplex")
 
-# Headers without case or punctuation, the likeliest of each kind first.
-_KINDS = {
-    "condition": (
-        *("condition", "conditions", "rcondition", "group", "groups", "samplegroup", "treatment", "class"),
-        *("experimentalcondition", "experimentalgroup", "treatmentgroup", "studygroup", "msstatscondition"),
-    ),
-    "subject": (
-        "subject",
-        "bioreplicate",
-        *PEOPLE[1:],
-        *ORGANISMS,
-        "biologicalunit",
-        "experimentalunit",
-        "msstatsbioreplicate",
-    ),
-    "batch": ("batch", *PLEXES, "mixture", "plate", "sampleplate", "prepplate", "msplate"),
-    "specimen": ("sample", "samplename", "biologicalsample", "biosample", "specimen", "sourcename"),
-    "biological replicate": ("biologicalreplicate", "biologicalrep", "biorep", "biolrep", "brep", "br"),
-    "technical replicate": (
-        *("technicalreplicate", "technicalrep", "techreplicate", "techrep", "techrepmixture", "technical"),
-        *("trep", "injectionreplicate", "msreplicate", "analyticalreplicate", "reinjection", "injection"),
-        *("inj", "tr"),
-    ),
-    "replicate": ("replicate", "rep", "rreplicate", "repeat"),
-    "fraction": ("fraction", "fractionidentifier", "rfraction", "frac", "fxn", "gelslice", "gelband"),
-    "channel": ("channel", "tmtchannel", "tmtlabel", "tmttag", "itraqchannel", "reporter", "reporterion"),
-}
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(text.split())
+
+
+# Headers are written here without case or punctuation, the likeliest of each kind first.
+PEOPLE = _words("subject patient donor individual participant volunteer person usubj subj caseid")
+ORGANISMS = _words(
+    "mouse mice animal rat hamster ferret rabbit pig monkey macaque dog cow sheep goat horse chicken bird "
+    "fish zebrafish plant"
+)
+PLEXES = _words("plex tmtplex tmtset tmtbatch tmtexperiment tmtmixture itraqset multiplex")
+
+_CONDITIONS = _words("condition conditions rcondition group groups samplegroup treatment class")
 SYNONYMS = frozenset(
-    (*_KINDS["condition"][:8], *ROLES, "subjectid", "bioreplicate", "patient", "patientid", *PEOPLE[2:4])
+    _CONDITIONS + _words("subject subjectid bioreplicate patient patientid donor individual batch")
 )
 """Headers that give way to their role's name. Any other, such as ``mouse``, stays beside it as a copy."""
+
+_KINDS = {
+    "condition": _CONDITIONS
+    + _words("experimentalcondition experimentalgroup treatmentgroup studygroup msstatscondition"),
+    "subject": _words("subject bioreplicate")
+    + PEOPLE[1:]
+    + ORGANISMS
+    + _words("biologicalunit experimentalunit msstatsbioreplicate"),
+    "batch": ("batch", *PLEXES, *_words("mixture plate sampleplate prepplate msplate")),
+    "specimen": _words("sample samplename biologicalsample biosample specimen sourcename"),
+    "biological replicate": _words("biologicalreplicate biologicalrep biorep biolrep brep br"),
+    "technical replicate": _words(
+        "technicalreplicate technicalrep techreplicate techrep techrepmixture technical trep "
+        "injectionreplicate msreplicate analyticalreplicate reinjection injection inj tr"
+    ),
+    "replicate": _words("replicate rep rreplicate repeat"),
+    "fraction": _words("fraction fractionidentifier rfraction frac fxn gelslice gelband"),
+    "channel": _words("channel tmtchannel tmtlabel tmttag itraqchannel reporter reporterion"),
+}
 
 OWN_HEADERS = "headers"
 """The key in a design's ``attrs`` for the header that each role had in the sheet."""
 
 _MEANINGS = {name: (kind, rank) for kind, names in _KINDS.items() for rank, name in enumerate(names)}
-_NUMBERING = re.compile(r"(id|identifier|no|nr|num|number|name|code|index|s)$")
+_NUMBERING = re.compile(r"^id|(id|identifier|no|nr|num|number|name|code|index|tag|s)$")
 
 
 def squeezed(header: object) -> str:
@@ -84,7 +85,9 @@ def kind_of(header: object) -> str:
 def of_kind(headers: Iterable[Any], kind: str) -> list[Any]:
     """The headers of one kind, the likeliest first."""
     found = [header for header in headers if kind_of(header) == kind]
-    return sorted(found, key=lambda header: (header != kind, _meaning(header)[1]))
+    return sorted(
+        found, key=lambda header: (header != kind, squeezed(header) not in SYNONYMS, _meaning(header)[1])
+    )
 
 
 def own_header(design: pd.DataFrame, role: str) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from protmiss._base import headers
+from protmiss._base.labels import as_text, determines
 from protmiss._base.validation import ONE_CONDITION
 from protmiss._linear import Contrast, Design
 from protmiss._linear.terms import natural_order, sole_covariate
@@ -111,23 +112,30 @@ def _batches(sheet: pd.DataFrame, design: Design) -> str:
     return f"Shifts between {len(levels):,} batches{source} were allowed for: {listing(levels)}."
 
 
-def _unused(sheet: pd.DataFrame, design: Design) -> list[str]:
-    used = set(design.variables)
-    if design.subjects is not None:
-        used.add("subject")
+def _used(sheet: pd.DataFrame, design: Design) -> set[Any]:
+    """The model's variables, and the columns that named the samples or made their conditions and subjects."""
+    used = {*design.variables, *["subject"] * (design.subjects is not None)}
     used.update(role for role in headers.ROLES if role in sheet and sheet[role].nunique() == 1)
-    if "condition" in used:  # as are the factors that were joined to make it
-        conditions = sheet["condition"].tolist()
-        used.update(
-            name for name in sheet if name not in headers.ROLES and sheet[name].tolist() == conditions
-        )
-    if len(design.leaders) < len(design.units):
-        used.update(
-            name for name in sheet if headers.kind_of(name) in ("technical replicate", "biological replicate")
-        )
-    for role in headers.ROLES:  # an unused role is named by the sheet's own header
-        if copies := headers.copies_of(sheet, role):
-            used.update(copies if role in used else [role])
+    averaged = len(design.leaders) < len(design.units)
+    for name in sheet.columns.difference([*used, *headers.ROLES], sort=False):
+        cells, kind = as_text(sheet[name]), headers.kind_of(name)
+        if kind in ("subject", "specimen", "biological replicate") or (kind == "replicate" and averaged):
+            made = "subject" in used and determines(as_text(sheet["subject"]), cells)
+        elif kind == "technical replicate":
+            made = averaged
+        else:
+            parts = zip(cells, sheet["condition"], strict=True)
+            made = "condition" in used and all(
+                not cell or f"_{cell}_" in f"_{whole}_" for cell, whole in parts
+            )
+        if made or all(str(sample) in cell for sample, cell in zip(sheet.index, cells, strict=True)):
+            used.add(name)
+    return used
+
+
+def _unused(sheet: pd.DataFrame, design: Design) -> list[str]:
+    used = _used(sheet, design)
+    used.update(copy for role in headers.ROLES for copy in headers.copies_of(sheet, role))  # named once
     unused = [name for name in sheet if name not in used]
     if not unused:
         return []

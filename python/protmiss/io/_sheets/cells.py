@@ -96,11 +96,3 @@ def is_measurement(header: str, cells: list[str]) -> bool:
 def as_count(cell: str) -> str:
     """A replicate's or fraction's number, however it was typed or saved: ``1.0`` is ``1``."""
     return re.sub(r"^(\d+)[.,]0+$", r"\1", unicodedata.normalize("NFKC", cell))
-
-
-def as_text(column: pd.Series) -> list[str]:
-    """A column's cells as labels: blank where missing, and ``1`` for 1.0."""
-    return [
-        "" if missing else f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()
-        for cell, missing in zip(column, column.isna(), strict=True)
-    ]

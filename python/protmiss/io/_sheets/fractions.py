@@ -15,11 +15,11 @@ from protmiss._base import runtime
 from protmiss._base.arrays import Floats
 from protmiss._base.headers import ROLES, kind_of, of_kind
 from protmiss._base.history import Step
+from protmiss._base.labels import Labels, as_text, determines, repeats, together
 from protmiss.dataset import Dataset
 from protmiss.errors import InputError, counted, listing, warn
 from protmiss.io._sample_names import run_name
 from protmiss.io._sheets import runs
-from protmiss.io._sheets.cells import as_text
 from protmiss.io._sheets.replicates import with_subjects
 
 _IN_NAME = re.compile(r"(?i)(?<![a-z])(?:f|fr|frac|fraction|fxn?)[ _.-]?(\d+)")
@@ -34,10 +34,10 @@ def fractions_in_names(design: pd.DataFrame, names: list[str]) -> list[str] | No
     if not sample or not all(found) or of_kind(design.columns, "fraction"):
         return None
     parts, conditions = [numbers[-1] for numbers in found], as_text(design["condition"])
-    groups = runs.together(conditions, as_text(design[sample[0]]))
+    groups = together(conditions, as_text(design[sample[0]]))
     # Each sample must have the same few numbers, or they may be wells or Proteome Discoverer's files.
-    complete = len(set(runs.together(groups, parts))) == len(parts) == len(set(groups)) * len(set(parts))
-    return parts if complete and runs.repeats(groups) and not runs.determines(conditions, groups) else None
+    complete = len(set(together(groups, parts))) == len(parts) == len(set(groups)) * len(set(parts))
+    return parts if complete and repeats(groups) and not determines(conditions, groups) else None
 
 
 def add_fractions(data: Dataset) -> Dataset:
@@ -47,7 +47,7 @@ def add_fractions(data: Dataset) -> Dataset:
     if header is None:
         return data
     groups = _samples(design, header, names)
-    if groups is None or not runs.repeats(groups):
+    if groups is None or not repeats(groups):
         return data
     columns: dict[Hashable, list[int]] = {}
     for j, group in enumerate(groups):
@@ -57,7 +57,7 @@ def add_fractions(data: Dataset) -> Dataset:
     shared = [
         name
         for name, column in design.items()
-        if name in ROLES or (name != header and runs.determines(groups, as_text(column)))
+        if name in ROLES or (name != header and determines(groups, as_text(column)))
     ]
     design = design[shared].iloc[[own[0] for own in members]]
     parts = [[names[j] for j in own] for own in members]
@@ -74,23 +74,23 @@ def add_fractions(data: Dataset) -> Dataset:
     return Dataset(values, design, data.features, history=[*data.history, step], copy=False)
 
 
-def _samples(design: pd.DataFrame, header: Any, names: list[str]) -> runs.Labels | None:
+def _samples(design: pd.DataFrame, header: Any, names: list[str]) -> Labels | None:
     """A label for each run that its fellow fractions share; None if the sheet leaves that open."""
     parts = as_text(design[header])
     known = [name for name in design if name in ROLES[:2] or kind_of(name) in _IDENTIFYING]
-    known = [name for name in known if name in ROLES or runs.repeats(as_text(design[name]))]
-    groups: runs.Labels = runs.together(*(as_text(design[name]) for name in known))
+    known = [name for name in known if name in ROLES or repeats(as_text(design[name]))]
+    groups: Labels = together(*(as_text(design[name]) for name in known))
     groups = [group if part else name for group, part, name in zip(groups, parts, names, strict=True)]
     groups = runs.split_groups(groups, parts, design.drop(columns=header), names)
-    if not runs.repeats(runs.together(groups, parts)):
+    if not repeats(together(groups, parts)):
         return groups
     if "subject" in design:  # each fraction was injected more than once
         count: Counter[Hashable] = Counter()
         rounds = []
-        for run in runs.together(groups, parts):
+        for run in together(groups, parts):
             count[run] += 1
             rounds.append(count[run])
-        return runs.together(groups, rounds)
+        return together(groups, rounds)
     warn(
         f"column {header!r} marks fractions, but nothing says which belong together, so they were not added "
         "and count as independent samples; add a column 'subject' that names the sample behind each run"
@@ -123,7 +123,7 @@ def _names(design: pd.DataFrame, parts: list[list[str]]) -> list[str]:
     starts = [_common_start([run_name(name) for name in own]) for own in parts]
     offers.append([re.sub(r"(?i)([\W_]+(f|fr|frac|fraction|fxn?)[\W_]?0*)?[\W_]*$", "", s) for s in starts])
     offers += [as_text(design[header]) for header in of_kind(design.columns, "subject")]
-    return next((names for names in offers if all(names) and not runs.repeats(names)), [p[0] for p in parts])
+    return next((names for names in offers if all(names) and not repeats(names)), [p[0] for p in parts])
 
 
 def _common_start(names: list[str]) -> str:
@@ -135,7 +135,7 @@ def check_named_fractions(design: pd.DataFrame) -> None:
     """Fractions such as "nuclear" and "cytosolic" are a factor of the study, and are not added."""
     for header in of_kind(design.columns, "fraction"):
         labels = as_text(design[header])
-        if design[header].dtype == object and not runs.determines(as_text(design["condition"]), labels):
+        if design[header].dtype == object and not determines(as_text(design["condition"]), labels):
             warn(
                 f"column {header!r} holds names ({listing(dict.fromkeys(labels), 3)}), so its runs were not "
                 "added up as fractions; number them 1, 2, ... for that, or put the column in a formula"

@@ -8,9 +8,10 @@ from collections.abc import Hashable
 import pandas as pd
 
 from protmiss._base.headers import kind_of, of_kind, word_of
+from protmiss._base.labels import Labels, as_text, determines, repeats, together
 from protmiss.errors import listing, warn
 from protmiss.io._sheets import runs
-from protmiss.io._sheets.cells import UNKNOWN, as_text
+from protmiss.io._sheets.cells import UNKNOWN
 
 _REMEDY = "add a column 'subject' that names the animal, patient or culture behind each run"
 
@@ -31,13 +32,13 @@ def _from_samples(design: pd.DataFrame, conditions: list[str], names: list[str])
     """Biological replicates and samples are numbered within each condition, so none is paired."""
     for header in (*of_kind(design.columns, "biological replicate"), *of_kind(design.columns, "specimen")):
         labels = as_text(design[header])
-        if kind_of(header) == "specimen" and runs.determines(conditions, labels):
+        if kind_of(header) == "specimen" and determines(conditions, labels):
             continue  # it says what the samples are, such as "plasma"
         subjects = [
             name if label.lower() in UNKNOWN else f"{condition}_{label}"
             for name, condition, label in zip(names, conditions, labels, strict=True)
         ]
-        if runs.repeats(subjects):
+        if repeats(subjects):
             return subjects
     return None
 
@@ -53,11 +54,11 @@ def _from_injections(design: pd.DataFrame, conditions: list[str], names: list[st
                 )
         return None
     parts = as_text(design[header])
-    if not runs.repeats(parts) and not word_of(header).startswith("tech"):
+    if not repeats(parts) and not word_of(header).startswith("tech"):
         return None  # the order of injection
-    if "" not in parts and runs.repeats(parts) and runs.determines(parts, conditions):
+    if "" not in parts and repeats(parts) and determines(parts, conditions):
         return parts  # runs of one sample share a label
-    if not runs.repeats(runs.together(conditions, parts)):
+    if not repeats(together(conditions, parts)):
         warn(
             f"by column {header!r}, the runs of each condition are technical replicates of one sample; they "
             "were tested as independent, so the results hold for these samples only; if that is wrong, "
@@ -65,7 +66,7 @@ def _from_injections(design: pd.DataFrame, conditions: list[str], names: list[st
         )
         return None
     groups = runs.split_groups(conditions, parts, design.drop(columns=header), names)
-    if runs.repeats(runs.together(groups, parts)):
+    if repeats(together(groups, parts)):
         if (ordered := runs.split_by_order(groups, parts)) is None:
             warn(
                 f"column {header!r} marks technical replicates, but nothing says which runs belong "
@@ -85,17 +86,17 @@ def _from_injections(design: pd.DataFrame, conditions: list[str], names: list[st
 def _check_plain_replicates(design: pd.DataFrame, conditions: list[str]) -> None:
     """A plain ``replicate`` is never a subject, but runs that share it and all else are suspect."""
     header = runs.numbered_column(design, "replicate")
-    if header is None or "" in (labels := as_text(design[header])) or runs.determines(conditions, labels):
+    if header is None or "" in (labels := as_text(design[header])) or determines(conditions, labels):
         return
-    others = [cells for _, column in design.items() if runs.repeats(cells := as_text(column))]
-    if runs.repeats(runs.together(*others)):
+    others = [cells for _, column in design.items() if repeats(cells := as_text(column))]
+    if repeats(together(*others)):
         warn(
             f"some runs share their condition and their {header!r}, yet count as independent; if they are "
             f"technical replicates, {_REMEDY}"
         )
 
 
-def _numbered(groups: runs.Labels, conditions: list[str]) -> list[str]:
+def _numbered(groups: Labels, conditions: list[str]) -> list[str]:
     """A name for each group: its condition, and its number there."""
     names: dict[Hashable, str] = {}
     count: Counter[str] = Counter()

@@ -13,10 +13,11 @@ import pandas as pd
 
 from protmiss._base import headers
 from protmiss._base.headers import ORGANISMS, PEOPLE, PLEXES, RESERVED_WORDS, of_kind, word_of
+from protmiss._base.labels import as_text, determines, repeats
 from protmiss._base.validation import ONE_CONDITION
 from protmiss.errors import listing, warn
 from protmiss.io._sheets import runs
-from protmiss.io._sheets.cells import UNKNOWN, ages, as_count, as_text
+from protmiss.io._sheets.cells import UNKNOWN, ages, as_count
 from protmiss.io._sheets.fractions import check_named_fractions, fractions_in_names
 from protmiss.io._sheets.replicates import with_subjects
 
@@ -74,7 +75,7 @@ def _subject_header(design: pd.DataFrame, conditions: list[str]) -> Any:
             return header
         if distinct <= {*ORGANISMS, *UNKNOWN} or len(distinct) == 1:
             continue
-        if any(map(str.isdecimal, "".join(distinct))) or not runs.determines(conditions, labels):
+        if any(map(str.isdecimal, "".join(distinct))) or not determines(conditions, labels):
             return header
         warn(
             f"column {header!r} has one value in each condition, and was taken for a strain; if it names "
@@ -92,7 +93,7 @@ def _subjects(labels: list[str], names: list[str]) -> list[str]:
     gaps = [
         label for label, lacks in zip(labels, unknown, strict=True) if not lacks and label.lower() in UNKNOWN
     ]
-    if runs.repeats(gaps):
+    if repeats(gaps):
         warn(
             f"several samples have the subject {gaps[0]!r}, and are taken to share one; "
             "if it is not known, leave those cells empty"
@@ -112,10 +113,10 @@ def _batch_header(design: pd.DataFrame, conditions: list[str]) -> Any:
         )
         if chosen is None and headers.squeezed(header) == "batch":
             chosen = header
-        elif len(set(labels) - {""}) < 2 or not runs.repeats(labels):
+        elif len(set(labels) - {""}) < 2 or not repeats(labels):
             continue
         elif chosen is not None:
-            if not runs.determines(as_text(design[chosen]), labels):
+            if not determines(as_text(design[chosen]), labels):
                 warn(
                     f"the batches are those of column {chosen!r}; to allow for {header!r} too, name both in "
                     f"a formula, such as '~ condition + {chosen} + {header}'"

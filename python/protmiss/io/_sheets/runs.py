@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import Any
 
 import pandas as pd
 
 from protmiss._base.headers import of_kind
+from protmiss._base.labels import Labels, as_text, repeats, together
 from protmiss.io._sample_names import run_name
-from protmiss.io._sheets.cells import as_text
-
-Labels = Sequence[Hashable]
 
 _NUMBERED = re.compile(r"(?i)[a-z]{0,20}[ _.#-]?\d+([-+_,]\d+)*[a-z]?|[a-z]|")
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
@@ -28,19 +26,6 @@ def numbered_column(design: pd.DataFrame, kind: str) -> Any:
         if len(set(labels) - {""}) > 1 and all(map(_NUMBERED.fullmatch, labels)):
             return header
     return None
-
-
-def together(*columns: Labels) -> list[Hashable]:
-    return list(zip(*columns, strict=True))
-
-
-def repeats(labels: Labels) -> bool:
-    return len(set(labels)) < len(labels)
-
-
-def determines(first: Labels, second: Labels) -> bool:
-    """Whether rows that agree in `first` always agree in `second`."""
-    return len(set(together(first, second))) == len(set(first))
 
 
 def split_groups(groups: Labels, parts: list[str], design: pd.DataFrame, names: list[str]) -> Labels:

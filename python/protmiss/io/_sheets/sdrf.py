@@ -14,9 +14,9 @@ from typing import Any
 import pandas as pd
 
 from protmiss._base.headers import PLEXES, RESERVED_WORDS, kind_of, squeezed
+from protmiss._base.labels import Labels, determines, repeats, together
 from protmiss._base.validation import ONE_CONDITION
 from protmiss.errors import warn
-from protmiss.io._sheets import runs
 from protmiss.io._sheets.cells import UNKNOWN, Columns, covariate, is_measurement
 from protmiss.io._sheets.channels import channel_keys
 
@@ -46,7 +46,7 @@ def read_sdrf(columns: Columns) -> tuple[Columns, pd.DataFrame]:
     fractions = known("commentfractionidentifier")
     injections = known("commenttechnicalreplicate", "characteristicstechnicalreplicate")
     channels = [_term(cell) for cell in known("commentlabel")]
-    if not runs.repeats(files) or runs.determines(files, channels):
+    if not repeats(files) or determines(files, channels):
         channels = [""] * len(files)
     traits = [
         cells
@@ -56,8 +56,8 @@ def read_sdrf(columns: Columns) -> tuple[Columns, pd.DataFrame]:
     sources = [
         file if source.lower() in UNKNOWN else source for source, file in zip(sources, files, strict=True)
     ]
-    samples = _merged(sources, runs.together(conditions, channels, *traits), fractions, injections)
-    if not any(fractions) and runs.determines(conditions, samples) and samples != sources:
+    samples = _merged(sources, together(conditions, channels, *traits), fractions, injections)
+    if not any(fractions) and determines(conditions, samples) and samples != sources:
         samples = sources
         warn(
             "the SDRF gives each run its own source, yet numbers the runs of a condition as technical "
@@ -65,7 +65,7 @@ def read_sdrf(columns: Columns) -> tuple[Columns, pd.DataFrame]:
         )
     samples = _split(samples, conditions, known("characteristicsbiologicalreplicate"), channels)
     individuals = known("characteristicsindividual")
-    if len(set(conditions)) > 1 and runs.determines(conditions, individuals):
+    if len(set(conditions)) > 1 and determines(conditions, individuals):
         individuals = samples  # the individuals are what is compared, and their samples the replicates
     design: dict[str, Any] = {
         "condition": [condition or None for condition in conditions],
@@ -76,8 +76,8 @@ def read_sdrf(columns: Columns) -> tuple[Columns, pd.DataFrame]:
         design |= {"channel": channels} | ({"plex": plexes} if len(set(plexes)) > 1 else {})
         holders = {name: cells for name, cells in keys.items() if name != titles["sourcename"]}
         keys = channel_keys(channels, plexes, {"plex": plexes} | holders) | keys
-        if runs.determines(runs.together(plexes, channels), sources) and runs.determines(
-            sources, runs.together(plexes, channels)
+        if determines(together(plexes, channels), sources) and determines(
+            sources, together(plexes, channels)
         ):
             keys = {titles["sourcename"]: sources} | keys
     if any(fractions):
@@ -114,16 +114,16 @@ def _conditions(columns: Columns, rows: int) -> list[str]:
     return [joined(levels) for levels in zip(*used, strict=True)]
 
 
-def _merged(sources: list[str], alike: runs.Labels, fractions: list[str], injections: list[str]) -> list[str]:
+def _merged(sources: list[str], alike: Labels, fractions: list[str], injections: list[str]) -> list[str]:
     """Some files give each run its own source. Runs that differ only as fractions or injections share one."""
     groups = defaultdict(list)
     for i, group in enumerate(alike):
         groups[group].append(i)
-    parts, samples = runs.together(fractions, injections), list(sources)
-    if not runs.repeats(parts) and not any(fractions):
+    parts, samples = together(fractions, injections), list(sources)
+    if not repeats(parts) and not any(fractions):
         return samples  # a running number says nothing
     for rows in groups.values():
-        if not runs.repeats([parts[i] for i in rows]):
+        if not repeats([parts[i] for i in rows]):
             for i in rows:
                 samples[i] = sources[rows[0]]
     return samples

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from protmiss._base.headers import ROLES, kind_of, of_kind
+from protmiss._base.labels import as_text, determines, repeats, together
 from protmiss.errors import InputError, counted, listing, warn
 from protmiss.io._formats import sniff
 from protmiss.io._formats.dispatch import open_table
@@ -18,8 +19,7 @@ from protmiss.io._formats.parse_numbers import trim
 from protmiss.io._formats.source import Source, about, locate
 from protmiss.io._formats.table import Dialect, Table, plain_name
 from protmiss.io._sample_names import match, mismatch
-from protmiss.io._sheets import runs
-from protmiss.io._sheets.cells import Columns, as_count, as_text
+from protmiss.io._sheets.cells import Columns, as_count
 from protmiss.io._sheets.plain import FILES, NAMES, manifest_rows, read_plain
 from protmiss.io._sheets.roles import settle
 from protmiss.io._sheets.sdrf import is_sdrf, read_sdrf
@@ -52,10 +52,8 @@ class Sheet:
         offers, headers = list(self.keys.values()), self.design.columns
         if not (channel := of_kind(headers, "channel")):
             return offers[0]
-        channels = runs.together(
-            *(as_text(self.design[name]) for name in channel + of_kind(headers, "batch")[:1])
-        )
-        return next((names for names in offers if runs.determines(names, channels)), offers[0])
+        channels = together(*(as_text(self.design[name]) for name in channel + of_kind(headers, "batch")[:1]))
+        return next((names for names in offers if determines(names, channels)), offers[0])
 
     def best_match(self, aliases: list[list[str]]) -> tuple[list[str], dict[str, int]]:
         """The names in the column that fits these samples best, and the sample that each one means."""
@@ -124,17 +122,17 @@ class Sheet:
         repeated = design.index.duplicated()
         if not repeated.any():
             return design
-        varying = [name for name, column in design.items() if not runs.determines(names, as_text(column))]
+        varying = [name for name, column in design.items() if not determines(names, as_text(column))]
         of_runs = [name for name in varying if kind_of(name) in _OF_A_RUN]
         files = [cells for key, cells in self.keys.items() if plain_name(key) in FILES]
         apart = of_runs + ["subject"] * self.whole_study  # SDRF lists each member of a pool
-        told_apart = runs.together(names, *files, *(as_text(design[name]) for name in apart))
+        told_apart = together(names, *files, *(as_text(design[name]) for name in apart))
         fixed = {design.columns[0]}
         if not self.whole_study:
             fixed.update(
                 of_kind(varying, "subject"), (name for name in varying if plain_name(name) == "batch")
             )
-        if runs.repeats(told_apart) or fixed.intersection(varying):
+        if repeats(told_apart) or fixed.intersection(varying):
             twice = listing(design.index[repeated].unique())
             clash = "".join(f", with another {name}" for name in sorted(fixed.intersection(varying))[:1])
             raise InputError(
