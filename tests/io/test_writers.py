@@ -6,6 +6,7 @@ import zipfile
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 from openpyxl.utils.escape import unescape
@@ -179,3 +180,13 @@ def test_a_workbook_keeps_what_xml_cannot_spell(tmp_path):
     assert_array_equal(pd.read_excel(tmp_path / "t.xlsx", engine="calamine").iloc[:, 2:], 7)
     with pytest.raises(pm.InputError, match="too long for an Excel cell"):
         write_table(pd.DataFrame({"t": ["x" * 40_000]}), tmp_path / "t.xlsx")
+
+
+def test_floats_are_spelt_as_arrow_spells_them(tmp_path):
+    rng = np.random.default_rng(0)
+    powers = 10.0 ** np.arange(-25, 25)
+    near = [powers, -powers, np.nextafter(powers, 0), (powers * rng.normal(size=(200, 50))).ravel()]
+    values = np.concatenate([*near, np.frombuffer(rng.bytes(80_000)), [0, -0.0, np.inf, -np.inf, np.nan]])
+    write_table(pd.DataFrame({"x": values}), tmp_path / "t.tsv", index=False)
+    expected = pa.array(values, from_pandas=True).cast(pa.string()).fill_null("").to_pylist()
+    assert (tmp_path / "t.tsv").read_text().splitlines()[1:] == expected

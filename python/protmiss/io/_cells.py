@@ -1,7 +1,7 @@
 """A table's cells as text, a block of rows at a time, for the writers of text files and of workbooks.
 
-Arrow formats whole columns without Python's lock, and gives each float the fewest digits that read back
-as the same number.
+Whole columns are formatted by Rust and joined by Arrow, both without Python's lock. A float gets the
+fewest digits that read back as the same number.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from protmiss._base import runtime
+from protmiss._native.digits import spell
 
 _CELLS_AT_ONCE = 250_000
 _BYTES_IN_FLIGHT = 32 << 20
@@ -70,7 +71,11 @@ def cells_of(run: Any, rows: slice) -> pa.Array:
 
 
 def digits(numbers: pa.Array) -> pa.Array:
-    return (numbers.cast(pa.float64()) if pa.types.is_floating(numbers.type) else numbers).cast(pa.string())
+    if not pa.types.is_floating(numbers.type):
+        return numbers.cast(pa.string())
+    text, starts = spell(np.ascontiguousarray(numbers.to_numpy(zero_copy_only=False), np.float64))
+    known = pa.py_buffer(np.packbits(starts[1:] > starts[:-1], bitorder="little"))
+    return pa.Array.from_buffers(pa.string(), len(numbers), [known, pa.py_buffer(starts), pa.py_buffer(text)])
 
 
 def joined_rows(runs: list[Any], texts: list[pa.Array], between: str, end: str) -> memoryview:

@@ -7,6 +7,7 @@ pub mod job;
 
 mod aggregation;
 mod diagnosis;
+mod digits;
 mod imputation;
 mod linear;
 mod neighbours;
@@ -18,9 +19,10 @@ type Register = fn(&Bound<'_, PyModule>) -> PyResult<()>;
 #[pymodule]
 fn _native(root: &Bound<'_, PyModule>) -> PyResult<()> {
     root.add("__version__", env!("CARGO_PKG_VERSION"))?;
-    let submodules: [(&str, Register); 7] = [
+    let submodules: [(&str, Register); 8] = [
         ("aggregation", aggregation::register),
         ("diagnosis", diagnosis::register),
+        ("digits", digits::register),
         ("imputation", imputation::register),
         ("linear", linear::register),
         ("neighbours", neighbours::register),

@@ -14,6 +14,7 @@ mod testing;
 
 pub mod aggregation;
 pub mod diagnosis;
+pub mod digits;
 pub mod imputation;
 pub mod linear;
 pub mod neighbours;
