@@ -220,6 +220,31 @@ def test_sites_are_merged_into_proteins_only_on_request(tmp_path):
     assert run(data, compare={"method": "t", "level": "protein"}).results_protein.index.name == "protein"
 
 
+def test_sites_are_adjusted_for_a_proteome_that_goes_on_record(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    table, sheet = write_experiment(tmp_path)
+    peptides = pm.read(table, design=sheet)
+    noise = np.random.default_rng(0).normal(0, 0.2, peptides.shape)
+    pm.io.write_table(peptides.features.join(2 ** (peptides.values + noise))[::2], "sites.tsv")
+    given = ["sites.tsv", "--design", "design.tsv", "--proteome", "peptides.tsv"]
+    assert main(["run", *given, "--out", "out", "--compare", "moderated_t", "--impute", "none"]) == 0
+    sites, proteome = (
+        pm.normalize(pm.filter_features(pm.read(name, design=sheet))) for name in (given[0], table)
+    )
+    expected = quietly(pm.inference.compare_sites, sites, proteome, method="moderated_t")
+    np.testing.assert_array_equal(read("out/results.tsv")["q_value"], expected["q_value"])
+    assert not any("protein" in name for name in contents(tmp_path / "out"))
+    single = ["compare", *given, "--min-observed", "1", "--normalize", "median", "--method", "moderated_t"]
+    assert main([*single, "--out", "r.tsv"]) == 0
+    assert (tmp_path / "r.tsv").read_bytes() == (tmp_path / "out/results.tsv").read_bytes()
+    assert main([*single, "--out", "peptides.tsv"]) == 2
+    quietly(pm.run, config="out/run.json", out="again")
+    assert contents(tmp_path / "again") == contents(tmp_path / "out")
+    table.write_text(table.read_text() + "\n")
+    with pytest.raises(pm.InputError, match=r"peptides\.tsv.* checksum differs"):
+        quietly(pm.run, config="out/run.json")
+
+
 def test_the_aggregate_command_gives_the_runs_table(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     write_experiment(tmp_path)

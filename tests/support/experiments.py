@@ -40,10 +40,6 @@ def quietly(function, *arguments, **keywords):
         return function(*arguments, **keywords)
 
 
-def skip_pictures(monkeypatch):
-    """The report draws in the browser, so there is nothing to skip."""
-
-
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 

@@ -20,7 +20,7 @@ def load(table: str, given: Mapping[str, Any]) -> Dataset:
     """Read a table. Unlike ``run``, a single step filters and normalises only when it is asked to."""
     from protmiss._preparation import filter_features, normalize
     from protmiss.io import read
-    from protmiss.pipeline._steps import normalizing
+    from protmiss.pipeline._inputs import normalizing
 
     data = read(table, design=given["design"], **flags.keywords(given, "read"))
     if keywords := flags.keywords(given, "filter"):
@@ -73,7 +73,7 @@ def threads_and_outputs(table: str, given: Mapping[str, Any]) -> Iterator[Output
 
     with ExitStack() as stack:
         stack.enter_context(runtime.scope(given["threads"], wants_progress(given["quiet"])))
-        yield Outputs(stack, [table, given["design"]])
+        yield Outputs(stack, [table, *map(given.get, ("design", "proteome", "proteome_design"))])
 
 
 def step_keywords(given: Mapping[str, Any], step: str) -> dict[str, Any]:

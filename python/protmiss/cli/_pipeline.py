@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from protmiss.cli import _flags as flags
-from protmiss.cli._study_flags import CONTROL, MIN_PEPTIDES, WEIGHTS
+from protmiss.cli._study_flags import CONTROL, MIN_PEPTIDES, PROTEOME, WEIGHTS
 from protmiss.cli._terminal import conclude, wants_progress
 from protmiss.errors import InputError, listing
 
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 @flags.method("compare", "--compare", "How to test for change, or none. [selection]")
 @flags.level("feature skips the test of proteins; protein insists on it, even for sites.")
 @flags.COMPARE
+@PROTEOME
 @WEIGHTS
 @flags.setter("STEP.NAME=VALUE", "impute.k=10 or compare.robust=true")
 @flags.ALPHA

@@ -9,7 +9,7 @@ import click
 
 from protmiss.cli import _flags as flags
 from protmiss.cli._files import load, step_keywords, threads_and_outputs
-from protmiss.cli._study_flags import CONTROL, MIN_PEPTIDES, WEIGHTS
+from protmiss.cli._study_flags import CONTROL, MIN_PEPTIDES, PROTEOME, WEIGHTS
 from protmiss.cli._terminal import conclude
 from protmiss.errors import InputError, warn
 
@@ -132,6 +132,7 @@ def aggregate(table: str, out: str, se: str | None, **given: Any) -> None:
 @flags.level("feature or protein. [feature]")
 @CONTROL
 @flags.COMPARE
+@PROTEOME
 @flags.setter("NAME=VALUE", "robust=true or permutations=10000")
 @flags.ALPHA
 @WEIGHTS
@@ -145,9 +146,10 @@ def compare(table: str, out: str, alpha: float | None, **given: Any) -> None:
     """
     import protmiss as pm
     from protmiss._base import options
-    from protmiss.pipeline import _control
+    from protmiss.pipeline import _control, _inputs
     from protmiss.pipeline._files import tables
     from protmiss.pipeline._imputed_input import warn_if_imputed
+    from protmiss.pipeline._steps import compare_either
     from protmiss.report._analysis import Analysis
     from protmiss.report._findings import about_results, summary
 
@@ -159,7 +161,10 @@ def compare(table: str, out: str, alpha: float | None, **given: Any) -> None:
         source = _stored_draws(table, given) or _table_to_test(table, given, keywords)
         data = source.data if isinstance(source, pm.Imputation) else source
         keywords = _control.with_control(keywords, data, given["run__control"])
-        results = tables.results(pm.compare(source, **keywords), data)
+        proteome = _inputs.load_proteome(
+            given["proteome"], given["proteome_design"], data, given["design"], keywords.get("formula")
+        )
+        results = tables.results(compare_either(source, proteome, **keywords), data)
         results = results if given["run__control"] is None else _control.named(results)
         pm.io.write_table(results, place)
         _warn_of_loading(data)

@@ -19,6 +19,8 @@ from protmiss.errors import InputError, listing
 from protmiss.report._analysis import Analysis
 
 NAME = "run.json"
+INPUTS = ("input", "design", "proteome", "proteome_design")
+"""The options that may name a file to read."""
 
 _FORMAT, _VERSION = "protmiss run", 1
 _LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "matplotlib")
@@ -26,10 +28,13 @@ _IN_MEMORY = "in memory"
 
 
 def build(
-    analysis: Analysis, options: Mapping[str, Any], warnings: list[str], files: Mapping[str, str]
+    analysis: Analysis,
+    options: Mapping[str, Any],
+    checksums: Mapping[str, Any],
+    warnings: list[str],
+    files: Mapping[str, str],
 ) -> bytes:
     """The record. It names no time, thread count or output folder, so a rerun gives the same bytes."""
-    read = analysis.step("read") if is_path(options["input"]) else {}
     steps = [asdict(step) for step in analysis.data.history]
     for step in steps:  # they stand once, under "options" and "checksums"
         for key in ("path", "sha256", "design_path", "design_sha256"):
@@ -47,11 +52,8 @@ def build(
         "format": _FORMAT,
         "version": _VERSION,
         "versions": {"protmiss": __version__, "python": platform.python_version(), **libraries},
-        "options": {
-            name: _absolute(value) if name in ("input", "design") else value
-            for name, value in options.items()
-        },
-        "checksums": {"input": read.get("sha256"), "design": read.get("design_sha256")},
+        "options": {name: _absolute(value) if name in INPUTS else value for name, value in options.items()},
+        "checksums": dict(checksums),
         "features": analysis.data.shape[0],
         "samples": analysis.data.shape[1],
         "steps": steps,
@@ -115,7 +117,7 @@ def options_to_repeat(record: Any, path: Path, given: Mapping[str, Any]) -> dict
             ]
     if lost:
         raise InputError(f"{name} does not hold {listing(lost)}, which came from memory; pass that again")
-    for key in ("input", "design"):
+    for key in INPUTS:
         if key in given:
             options.pop(key, None)
         elif isinstance(options.get(key), str) and not os.path.exists(options[key]):

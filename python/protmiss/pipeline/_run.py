@@ -9,20 +9,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from protmiss import diagnosis, imputation
 from protmiss._base import runtime
 from protmiss._linear import require_df, resolve_design
-from protmiss.dataset import Dataset, as_dataset
+from protmiss.dataset import Dataset
 from protmiss.errors import InputError, listing, warn
 from protmiss.imputation import Imputation
 from protmiss.inference._model_text import nothing_to_compare
-from protmiss.io import guess_design, read, read_design, staged, write_table
-from protmiss.io._sheets.fractions import add_fractions
-from protmiss.io._sheets.roles import with_roles
+from protmiss.io import guess_design, staged, write_table
 from protmiss.io._workbook import write_workbook
-from protmiss.pipeline import _control, _record
+from protmiss.pipeline import _control, _inputs, _record
 from protmiss.pipeline._files import names, tables, workbook
 from protmiss.pipeline._files.ranks import ranked_lists
 from protmiss.pipeline._files.writer import Writer
@@ -46,6 +42,8 @@ def run(
     control: str | None = None,
     min_peptides: int | None = None,
     weights: bool | None = None,
+    proteome: Any = None,
+    proteome_design: Any = None,
     alpha: float | None = None,
     format: str | None = None,
     seed: int | None = None,
@@ -74,6 +72,10 @@ def run(
         Leave proteins with fewer peptides out of the tables of proteins and their test; 1 by default.
     weights
         False makes every sample count alike. By default a noisy sample counts for less.
+    proteome, proteome_design
+        For a table of modified sites: the unenriched samples, as a path or a table, and their sheet if it is
+        not `design`. Each site is then tested for a change beyond its protein's. The proteome is read and
+        normalised with the default options.
     alpha
         The false discovery rate at which the report and the summary count changes; 0.05 by default.
     format
@@ -107,16 +109,18 @@ def run(
         raise InputError("run has no option 'input'; pass the table as its first argument")
     given = {"input": data, "design": design, "out": out, "alpha": alpha, "format": format, "seed": seed}
     given |= {"control": control, "min_peptides": min_peptides, "weights": weights}
+    given |= {"proteome": proteome, "proteome_design": proteome_design}
     settings = gather(config, given | steps)
     with runtime.scope(threads, progress):
-        return _Runner(settings, new_design=design is not None).run()
+        return _Runner(settings).run()
 
 
 class _Runner:
     """One run: which steps it takes in what order, and which files it makes of them."""
 
-    def __init__(self, settings: Settings, new_design: bool) -> None:
-        self.settings, self.new_design = settings, new_design
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.checksums: dict[str, Any] = {}
         self.steps = Steps(settings)
         self.compares = self.steps.does("compare")
 
@@ -173,26 +177,20 @@ class _Runner:
         )
 
     def load(self) -> Dataset:
-        source, design, earlier = self.settings.input, self.settings.design, self.settings.earlier
-        if not is_path(source):
-            if self.steps.options["read"]:
-                raise InputError(
-                    "the options for read apply to a file, not to a table in memory; leave them out"
-                )
-            data = as_dataset(source)
-            if design is None:
-                return data
-            if isinstance(design, pd.DataFrame):
-                design = with_roles(design)
-            return add_fractions(data.with_design(read_design(design) if is_path(design) else design))
-        data = read(source, design=design, **self.steps.options["read"])
-        facts = data.history[0].details
-        for key, path, found in (
-            ("input", source, facts["sha256"]),
-            ("design", design, facts["design_sha256"]),
-        ):
-            wanted = earlier and earlier["checksums"].get(key)
-            if wanted and wanted != found and not (key == "design" and self.new_design):
+        """Read the inputs, and in a rerun make sure that they are the same."""
+        settings, steps = self.settings, self.steps
+        data = _inputs.load(settings.input, settings.design, steps.options["read"])
+        self.checksums = _inputs.checksums(data, settings.input, _record.INPUTS[:2])
+        formula = steps.options["compare"].get("formula")
+        steps.proteome = _inputs.load_proteome(
+            settings.proteome, settings.proteome_design, data, settings.design, formula
+        )
+        if steps.proteome is not None:
+            self.checksums |= _inputs.checksums(steps.proteome, settings.proteome, _record.INPUTS[2:])
+        for key, found in self.checksums.items():
+            path, wanted = getattr(settings, key), settings.earlier and settings.earlier["checksums"].get(key)
+            replaced = key in settings.given and key != "input"
+            if wanted and wanted != found and is_path(path) and found and not replaced:
                 raise InputError(
                     f"{os.fspath(path)!r} is not the file that was analysed before, as its checksum differs; "
                     "restore it, or start a new run without run.json"
@@ -219,9 +217,11 @@ class _Runner:
 
     def inputs(self, data: Dataset) -> list[Path]:
         settings = self.settings
-        paths: list[Any] = [settings.input, settings.design, None if settings.earlier else settings.config]
-        paths += [step.details.get(key) for step in data.history for key in ("path", "design_path")]
-        return [Path(os.path.expanduser(path)) for path in paths if is_path(path)]
+        named: list[Any] = [getattr(settings, key) for key in _record.INPUTS]
+        named.append(None if settings.earlier else settings.config)
+        return [Path(os.path.expanduser(p)) for p in named if is_path(p)] + _inputs.paths(
+            data, self.steps.proteome
+        )
 
     def file_names(self, data: Dataset, unlabelled: bool, out: Path, inputs: list[Path]) -> list[str]:
         """The files to write, apart from the ranked lists, whose names come from the contrasts."""
@@ -289,12 +289,12 @@ class _Runner:
         writer.file(names.REPORT, partial(Path.write_bytes, data=render(analysis, found, warnings)))
         files = writer.finish()
         recorded = {key: getattr(settings, key) for key in RECORDED} | self.steps.options
-        (place / _record.NAME).write_bytes(_record.build(analysis, recorded, warnings, files))
+        (place / _record.NAME).write_bytes(_record.build(analysis, recorded, self.checksums, warnings, files))
         return files
 
     def compare_with_earlier(self, files: Mapping[str, str]) -> None:
         earlier = self.settings.earlier
-        if earlier is None or not self.settings.unaltered:
+        if earlier is None or self.settings.given - {"out"}:
             return
         if differing := [name for name, checksum in earlier["files"].items() if files.get(name) != checksum]:
             warn(

@@ -25,9 +25,9 @@ STEPS = ("read", "filter", "normalize", "diagnose", "impute", "compare")
 FORMATS = ("tsv", "csv", "parquet", "xlsx")
 SKIP = "none"
 
-_PATHS = ("input", "design", "out")
+_PATHS = (*_record.INPUTS, "out")
 _DEFAULTS = {"input": None, "design": None, "out": None, "seed": 0, "alpha": 0.05, "format": "tsv"}
-_DEFAULTS |= {"control": None, "min_peptides": 1, "weights": True}
+_DEFAULTS |= {"control": None, "min_peptides": 1, "weights": True, "proteome": None, "proteome_design": None}
 RECORDED = tuple(name for name in _DEFAULTS if name != "out")
 """The options of the run as a whole that go in run.json."""
 _OF_THE_RUN = ("data", "path", "design", "seed", "threads", "progress")
@@ -38,11 +38,13 @@ _LARGEST_CONFIG = 50_000_000
 class Settings:
     """Everything that decides what a run writes.
 
-    `earlier` is the record that is being run again, and `unaltered` says that no option overrides it.
+    `earlier` is the record that is being run again, and `given` names the options that override it.
     """
 
     input: Any
     design: Any
+    proteome: Any
+    proteome_design: Any
     out: Path | None
     seed: int
     alpha: float
@@ -53,7 +55,7 @@ class Settings:
     steps: dict[str, dict[str, Any]]
     config: Path | None
     earlier: dict[str, Any] | None
-    unaltered: bool
+    given: frozenset[str]
 
 
 def gather(config: Any, given: Mapping[str, Any]) -> Settings:
@@ -75,6 +77,8 @@ def gather(config: Any, given: Mapping[str, Any]) -> Settings:
     return Settings(
         input=merged["input"],
         design=merged["design"],
+        proteome=merged["proteome"],
+        proteome_design=merged["proteome_design"],
         out=None if merged["out"] is None else _folder(merged["out"]),
         seed=check.seed(merged["seed"]),
         alpha=check.number("alpha", merged["alpha"], 0, 1, strict=True),
@@ -85,7 +89,7 @@ def gather(config: Any, given: Mapping[str, Any]) -> Settings:
         steps=steps,
         config=config,
         earlier=earlier,
-        unaltered=set(given) <= {"out"},
+        given=frozenset(given),
     )
 
 

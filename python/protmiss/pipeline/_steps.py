@@ -17,6 +17,7 @@ from protmiss.inference._contract import LEVELS
 from protmiss.io import read
 from protmiss.pipeline import _control, _proteins
 from protmiss.pipeline._files import tables
+from protmiss.pipeline._inputs import normalizing
 from protmiss.pipeline._settings import SKIP, Settings
 from protmiss.report._analysis import holds_sites
 from protmiss.report._quantities import Quantities
@@ -27,13 +28,13 @@ _FOR_PROTEINS = ("aggregation", "shared")
 _MODEL = "selection"  # the default of each verb, and the one method that weighs samples
 
 
-def normalizing(keywords: Mapping[str, Any], formula: str | None) -> dict[str, Any]:
-    """The keywords of `normalize`, which must guard the same differences that are to be tested."""
-    return (
-        {"formula": formula, **keywords}
-        if formula and "formula" in options.defaults(normalize)
-        else dict(keywords)
-    )
+def compare_either(source: Dataset | Imputation, proteome: Dataset | None, **keywords: Any) -> pd.DataFrame:
+    """`compare`, or with a proteome `compare_sites`."""
+    if proteome is None:
+        return inference.compare(source, **keywords)
+    if keywords.get("level") == "feature":
+        del keywords["level"]
+    return inference.compare_sites(source, proteome, **keywords)
 
 
 class Steps:
@@ -43,6 +44,7 @@ class Steps:
         self.settings = settings
         self.warnings: list[str] = []
         self.options = {name: dict(keywords) for name, keywords in settings.steps.items()}
+        self.proteome: Dataset | None = None
         self._check()
 
     def _check(self) -> None:
@@ -60,6 +62,13 @@ class Steps:
             if "method" in self.options[name]:
                 options.choice(f"the {name} method", self.options[name]["method"], [*table, SKIP])
         options.choice("level", self.options["compare"].get("level", "feature"), LEVELS)
+        if self.settings.proteome is not None and (
+            self.pools_draws or not self.does("compare") or self._asks_for_proteins
+        ):
+            raise InputError(
+                "a proteome adjusts the test of each site, so it cannot go with a test of proteins or of "
+                "draws, or with no test; leave one of them out"
+            )
         if self.pools_draws and not self.does("impute"):
             raise InputError("the test pools the draws of an imputation, which is skipped; choose an imputer")
 
@@ -71,10 +80,14 @@ class Steps:
         method = inference.METHODS.get(str(self.options["compare"].get("method")))
         return method is not None and method.takes == "draws"
 
+    @property
+    def _asks_for_proteins(self) -> bool:
+        return self.options["compare"].get("level") == "protein" or self.settings.min_peptides > 1
+
     def summarises(self, data: Dataset) -> bool:
         """Whether to make a table of proteins. Sites change one by one, so they merge only on request."""
-        asked = self.options["compare"].get("level") == "protein" or self.settings.min_peptides > 1
-        return asked or ("protein" in data.features and not holds_sites(data))
+        peptides = "protein" in data.features and not holds_sites(data) and self.settings.proteome is None
+        return peptides or self._asks_for_proteins
 
     def levels(self, data: Dataset) -> list[str]:
         proteins = self.summarises(data) and self.options["compare"].get("level") != "feature"
@@ -117,7 +130,7 @@ class Steps:
         if level == "feature" and "protein" in self.levels(data):
             keywords = {key: value for key, value in keywords.items() if key not in _FOR_PROTEINS}
         keywords = self._weighing(keywords | {"level": level})
-        table = self.call(inference.compare, source, seed=self.settings.seed, **keywords)
+        table = self.call(compare_either, source, self.proteome, seed=self.settings.seed, **keywords)
         self.options["compare"] = {"method": table.attrs["settings"]["method"]} | self.options["compare"]
         return tables.results(table if self.settings.control is None else _control.named(table), data)
 

@@ -15,6 +15,7 @@ from protmiss._selection import LossModel
 from protmiss.dataset import Dataset
 from protmiss.diagnosis import Diagnosis
 from protmiss.imputation import Imputation
+from protmiss.inference import SITE_STATUSES
 from protmiss.inference._comparison import Comparison, annotated, split
 from protmiss.report import _sample_checks
 from protmiss.report._quantities import Quantities
@@ -84,7 +85,12 @@ class Analysis:
     def noun(self) -> str:
         if any(step.name == "aggregate" for step in self.data.history):
             return "protein"
-        return "site" if holds_sites(self.data) else str(self.step("read").get("level") or "feature")
+        adjusted = any(
+            "proteome" in getattr(t, "attrs", {}).get("settings", {}) for t in self.results.values()
+        )
+        return (
+            "site" if adjusted or holds_sites(self.data) else str(self.step("read").get("level") or "feature")
+        )
 
     @property
     def main_table(self) -> tuple[str, Quantities]:
@@ -145,6 +151,12 @@ class Analysis:
                 else:
                     levels.append(Level("feature", noun, comparisons, settings, self.features))
         return levels
+
+    @cached_property
+    def statuses(self) -> dict[str, str]:
+        """The statuses that occur in the results, with their meanings."""
+        used = {status for table in self.results.values() for status in table["status"].unique()}
+        return {name: meaning for name, meaning in SITE_STATUSES.items() if name in used}
 
     @property
     def rate(self) -> str:

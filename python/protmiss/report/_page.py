@@ -21,7 +21,6 @@ from protmiss.dataset import as_dataset
 from protmiss.diagnosis import Diagnosis
 from protmiss.errors import InputError, collect_warnings
 from protmiss.imputation import Imputation
-from protmiss.inference import STATUSES
 from protmiss.io import atomic_path
 from protmiss.plots._content.samples import batch_codes, weights
 from protmiss.report import _sample_checks
@@ -134,7 +133,6 @@ def render(analysis: Analysis, found: list[Finding], warnings: list[str], title:
         one = len(analysis.data.conditions) == 1
         why = " That takes a sample sheet with two or more conditions." if one else ""
         found.append(Finding("Changes", f"No comparison was made.{why}", caution=one))
-    used = {status for level in levels for c in level.comparisons for status in c.table["status"].unique()}
     dropped = [
         (reason, f"{rows:,}") for step in analysis.data.history for reason, rows in step.dropped.items()
     ]
@@ -162,7 +160,7 @@ def render(analysis: Analysis, found: list[Finding], warnings: list[str], title:
         few_samples=analysis.data.shape[1] <= _SHORT_TABLE,
         counts=levels and _count_grid(analysis),
         rate=analysis.rate,
-        statuses={name.replace("_", " "): text for name, text in STATUSES.items() if name in used - {"ok"}},
+        statuses={name.replace("_", " "): text for name, text in analysis.statuses.items() if name != "ok"},
         warnings=warnings,
         methods=methods_paragraph(analysis),
         dropped=_Grid(["Reason", "Rows"], dropped, range(1, 2)),

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from protmiss._native import __version__
-from protmiss.inference import STATUSES
 from protmiss.io._cells import with_labels
 from protmiss.io._workbook import MAX_COLUMNS, MAX_ROWS, MAX_TEXT, Worksheet
 from protmiss.io._write import PLAIN_SHEET
@@ -38,6 +37,13 @@ MEANINGS = {
     "n_observed_2": "The same on the second side.",
     "n_peptides": "The number of peptides (or precursors) of the protein.",
     "status": "Whether the row was tested, and if not, why.",
+    "site_log2fc": "The site's own change, before its protein's was taken from it to give log2fc.",
+    "site_p_value": "The p-value of the site's own change.",
+    "site_q_value": "The q-value of the site's own change.",
+    "protein_log2fc": "The change of the site's protein in the proteome.",
+    "protein_q_value": "The q-value of the protein's change.",
+    "protein_group": "The row of the proteome that the site was matched with.",
+    "protein_match": "How the site's proteins match that row: exact, partial, several (rows fit) or none.",
     "condition": "The sample's condition.",
     "subject": "The person, animal or culture that the sample came from.",
     "batch": "The sample's batch or plex.",
@@ -103,11 +109,8 @@ def sheets(analysis: Analysis, ending: str) -> list[Worksheet]:
 def _fitted(table: pd.DataFrame) -> pd.DataFrame:
     """The table with any text that a cell cannot hold cut short. The run's other tables have it whole."""
     for name in table.select_dtypes(object):
-        cells = table[name].tolist()
-        if any(isinstance(cell, str) and len(cell) > MAX_TEXT for cell in cells):
-            cut = [f"{c[: MAX_TEXT - 1]}…" if isinstance(c, str) and len(c) > MAX_TEXT else c for c in cells]
-            table = table.copy()
-            table[name] = cut
+        if long := [c for c in table[name].astype(str).unique() if len(c) > MAX_TEXT]:
+            table = table.replace({name: {text: f"{text[: MAX_TEXT - 1]}…" for text in long}})
     return table
 
 
@@ -153,8 +156,8 @@ def _explained(analysis: Analysis, filled: list[Worksheet]) -> list[tuple[str, s
         ("Results", name, MEANINGS.get(name, "From the input." if name in notes else own).format(**facts))
         for name in columns
     ]
-    used = {status for table in analysis.results.values() for status in table["status"].unique()}
-    lines += [("Results", f"status: {name}", meaning) for name, meaning in STATUSES.items() if name in used]
+    used = analysis.statuses.items()
+    lines += [("Results", f"status: {name}", meaning) for name, meaning in used]
     if "n_peptides" not in columns and any("n_peptides" in sheet.header for sheet in filled):
         lines.append(("Quantities", "n_peptides", MEANINGS["n_peptides"]))
     of_samples = [name for name in filled[-1].header if name in MEANINGS and name not in columns]

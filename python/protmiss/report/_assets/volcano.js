@@ -37,21 +37,22 @@ class View {
   }
 
   text(heading, i) {
-    return this.level.names[this.level.header.lastIndexOf(heading)]?.[this.row[i]].trim() ?? "";
+    return this.level.names[this.level.header.indexOf(heading, 1)]?.[this.row[i]].trim() ?? "";
   }
 
   id(i) {
     return this.level.names[0][this.row[i]];
   }
 
-  // What a biologist calls the row: its gene if that is known. A site needs its id, as a gene has many.
+  // What a biologist calls the row: its gene if that is known, and for a site also its place.
   shortName(i) {
-    return this.level.noun === "site" ? this.id(i) : (this.text("Gene", i) || this.id(i)).split(";")[0];
+    const [gene, site] = [this.text("Gene", i).split(";")[0], this.text("Site", i)];
+    if (this.level.noun === "site") return gene && site ? `${gene} ${site}` : this.id(i);
+    return gene || this.id(i).split(";")[0];
   }
 
   fullName(i) {
-    const gene = this.text("Gene", i);
-    return gene && gene !== this.id(i) ? `${gene} (${this.id(i)})` : this.id(i);
+    return this.id(i).startsWith(this.shortName(i)) ? this.id(i) : `${this.shortName(i)} (${this.id(i)})`;
   }
 
   verdict(i) {

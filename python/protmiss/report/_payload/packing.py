@@ -62,6 +62,10 @@ def whole(values: Floats) -> Ints:
 
 def texts(names: Iterable[Any]) -> list[str]:
     """Names as the page shows them, with nothing for a missing one."""
-    column = pd.Series(list(names), dtype=object)
-    every = map(str, column.where(column.notna(), "").tolist())
+    every = names.tolist() if isinstance(names, pd.Index | pd.Series) else list(names)
+    if set(map(type, every)) != {str}:
+        column = pd.Series(every, dtype=object)
+        every = list(map(str, column.where(column.notna(), "").tolist()))
+    if max(map(len, every), default=0) <= _LONGEST_TEXT:
+        return every
     return [text if len(text) <= _LONGEST_TEXT else f"{text[:_LONGEST_TEXT]}…" for text in every]

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from protmiss._base.arrays import Floats, Ints
-from protmiss.inference import STATUSES
+from protmiss.inference import SITE_STATUSES
 from protmiss.inference._comparison import NOTES, Comparison
 from protmiss.plots._content.rows import HEAT_MAP_REACH, HEAT_MAP_ROWS, p_value_counts
 from protmiss.report._analysis import Level
 from protmiss.report._payload.packing import NONE, SCALE, packed_within, texts, whole
 
+_PLACE = ("residue", "position")  # of a modified site
 _MAX_ROWS = 130_000
 _CLOUD_GRID = 150  # cells along a side of the volcano: about one marker each
 _MAX_CLOUD = 100_000  # points, over all comparisons
@@ -36,18 +37,27 @@ def _contents(levels: list[Level], budget: int) -> dict[str, Any]:
     described, views = [], []
     for number, level in enumerate(levels):
         kept = [np.sort(order[:each]) for order in level.by_p_value]
-        notes = [name for name in NOTES if name in level.comparisons[0].table]
+        notes = [name for name in (*NOTES, *_PLACE) if name in level.comparisons[0].table]
         names = pd.concat(
             [c.table[notes].iloc[rows] for c, rows in zip(level.comparisons, kept, strict=True)]
         )
         codes = pd.factorize(names.index, use_na_sentinel=False)[0]
         names = names.iloc[np.unique(codes, return_index=True)[1]]
+        if set(_PLACE) <= set(notes):
+            site = [
+                "".join(parts)
+                for parts in zip(texts(names["residue"]), texts(names["position"]), strict=True)
+            ]
+            names = names.assign(site=site)
+        notes = [name for name in names if name not in _PLACE]
         source = level.quantities.positions(names.index)
         described.append(
             {
                 "noun": level.noun,
                 "table": level.name,
-                "header": [name.capitalize() for name in (level.noun, *notes)],
+                "header": [
+                    name.capitalize() for name in ("id" if level.noun in notes else level.noun, *notes)
+                ],
                 "names": [texts(column) for column in (names.index, *(names[name] for name in notes))],
                 "source": source,
                 "sole": np.where(source < 0, -1, level.quantities.exclusive.condition[source]),
@@ -61,7 +71,7 @@ def _contents(levels: list[Level], budget: int) -> dict[str, Any]:
     return {
         "levels": described,
         "views": views,
-        "statuses": ["" if name == "ok" else name.replace("_", " ") for name in STATUSES],
+        "statuses": ["" if name == "ok" else name.replace("_", " ") for name in SITE_STATUSES],
         "scale": SCALE,
         "none": NONE,
         "heat_map": {"rows": HEAT_MAP_ROWS, "reach": HEAT_MAP_REACH},
@@ -83,7 +93,7 @@ def _view(comparison: Comparison, rows: Ints, cloud_points: int) -> dict[str, An
         **{name: whole(SCALE * comparison.column(name)[rows]) for name in sizes},
         **{name: whole(SCALE * _log10(comparison, name)[rows]) for name in ("p_value", "q_value")},
         **{name: whole(comparison.column(name)[rows]) for name in ("n_observed_1", "n_observed_2")},
-        "status": pd.Index(list(STATUSES)).get_indexer(table["status"].iloc[rows]),
+        "status": pd.Index(list(SITE_STATUSES)).get_indexer(table["status"].iloc[rows]),
         "changed": changed[rows],
         "on_gaps": comparison.on_gaps[rows],
         "histogram": p_value_counts(comparison),

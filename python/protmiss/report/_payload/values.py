@@ -58,8 +58,13 @@ def packed_values(analysis: Analysis) -> str:
 def _best_ranks(level: Level) -> Floats:
     """Each row's best place by p-value in any comparison; inf if the results lack it."""
     best = np.full(level.quantities.data.shape[0] + 1, np.inf)  # the last stands for rows that the data lack
+    ids = None
     for comparison, order in zip(level.comparisons, level.by_p_value, strict=True):
-        rows = level.quantities.positions(comparison.table.index)[order]
+        if ids is None or not np.array_equal(
+            ids, comparison.table.index
+        ):  # as a rule, all have the same rows
+            places = level.quantities.positions(ids := comparison.table.index)
+        rows = places[order]
         best[rows] = np.minimum(best[rows], np.arange(len(rows)))
     return best[:-1]
 
