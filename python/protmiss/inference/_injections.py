@@ -20,7 +20,7 @@ _MAX_SAMPLES = 1000  # the distances take time in proportion to its square
 _MAX_INJECTIONS = 6
 _MAX_DEVIATION = 3.0  # log2 units; beyond it one wild value would outweigh many rows
 MAX_RATIO = 0.7
-"""A group's width over its distance from the nearest other sample. On public studies, alarms begin at 0.8."""
+"""A group's width over its distance from the nearest other sample. On public data, alarms begin at 0.75."""
 
 
 def warn_of_injections(data: Dataset, design: Design) -> None:

@@ -37,7 +37,7 @@ def accessions(group: object) -> list[str]:
 
 def match_proteins(of_sites: Sequence[object], groups: Sequence[object], observed: Ints) -> Matches:
     """Match by accession. `observed` counts each group's values; a group with none is not measured."""
-    members = {int(g): accessions(groups[g]) for g in np.flatnonzero(observed)}
+    members = {g: accessions(group) for g, group in enumerate(groups) if observed[g]}
     # An accession belongs to the group that it leads; failing that the smallest, then the best measured.
     claims = sorted(
         (place > 0, len(names), -observed[g], g, name)
