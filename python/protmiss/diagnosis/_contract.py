@@ -5,7 +5,7 @@ A method is a function ``(data: Dataset, seed: int, *, option=default, ...) -> E
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -40,3 +40,12 @@ class Estimate:
     status: Sequence[str] | None = None
     columns: Mapping[str, Any] = field(default_factory=dict)
     model: Any = None
+
+
+@dataclass(frozen=True)
+class Method:
+    """One entry in the table of diagnoses, with its name and its paper as a methods paragraph gives them."""
+
+    function: Callable[..., Estimate]
+    description: str
+    reference: str = ""

@@ -57,6 +57,12 @@ def _check(results: Any) -> None:
         raise InputError("the results have no rows or lack columns; pass the table that compare returned")
 
 
+def _rows_of(chosen: Bools) -> Any:
+    """A slice, which pandas does not copy, if the rows are together, as `compare` leaves them."""
+    rows = np.flatnonzero(chosen)
+    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
+
+
 def split(results: Any, alpha: float) -> list[Comparison]:
     """The contrasts of a table. One without its settings takes a side's size from its fullest row."""
     alpha = options.number("alpha", alpha, 0, 1, strict=True)
@@ -67,7 +73,7 @@ def split(results: Any, alpha: float) -> list[Comparison]:
     results.attrs = {}  # pandas would copy them at every step
     if "contrast" in results:
         codes, names = pd.factorize(results["contrast"], use_na_sentinel=False)
-        parts = [(str(name), results.iloc[np.flatnonzero(codes == k)]) for k, name in enumerate(names)]
+        parts = [(str(name), results.iloc[_rows_of(codes == k)]) for k, name in enumerate(names)]
     elif settings.get("omnibus"):
         parts = [("Any difference", results)]
     else:

@@ -128,6 +128,8 @@ class Method:
     ----------
     summary
         A phrase for ``protmiss methods``.
+    description, reference
+        Its name and its paper's author and year, as a methods paragraph gives them.
     takes
         What it tests when given an `Imputation`: the ``"observed"`` values alone, the ``"filled"``
         table, or the ``"draws"``, in which case it takes nothing else.
@@ -142,3 +144,5 @@ class Method:
     takes: str = "observed"
     pools_peptides: bool = False
     needs_df: bool = True
+    description: str = ""
+    reference: str = ""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +11,23 @@ from protmiss._base import runtime
 from protmiss._base.arrays import Floats
 from protmiss._native import permutation as native
 
-PROCEDURES = ("bh", "storey", "resampling")
+
+@dataclass(frozen=True)
+class Procedure:
+    """Its name and its paper, as a methods paragraph gives them."""
+
+    description: str
+    reference: str
+
+
+PROCEDURES = {
+    "bh": Procedure("the linear step-up procedure", "Benjamini and Hochberg 1995"),
+    "storey": Procedure(
+        "the step-up procedure, adapted to the share of true nulls as estimated from the p-values above 0.5",
+        "Storey, Taylor and Siegmund 2004",
+    ),
+    "resampling": Procedure("the step-up procedure on resampled p-values", "Reiner et al. 2003"),
+}
 
 
 def benjamini_hochberg(p: Floats) -> Floats:

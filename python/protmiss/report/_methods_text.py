@@ -1,8 +1,10 @@
-"""The methods paragraph, written from the settings that were really used."""
+"""The methods paragraph, written from the settings that were really used.
+
+Each method's name and citation come from its record.
+"""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,36 +12,16 @@ import numpy as np
 
 from protmiss._base.history import Step
 from protmiss._native import __version__
+from protmiss.diagnosis._builtin import RECORDS as DIAGNOSES
 from protmiss.errors import counted
 from protmiss.imputation import imputers
 from protmiss.inference import METHODS
+from protmiss.inference._builtin import MIN_LOG2FC_REFERENCE
+from protmiss.inference._fdr import PROCEDURES
 from protmiss.report._analysis import Analysis, Level
 from protmiss.report._findings import about_subjects
 
-_SELECTION = "a selection model, in which a value is lost either at random or by its sample's detection curve"
-_DIAGNOSES = {
-    "selection": _SELECTION,
-    "weibull": "the Weibull estimator (Giai Gianetto et al. 2020)",
-    "logit": "logistic regression of missingness on mean intensity (Giai Gianetto et al. 2020)",
-    "probit": "probit regression of missingness on mean intensity (Giai Gianetto et al. 2020)",
-    "karpievitch": "a smoothing spline of missingness on mean intensity (Karpievitch et al. 2009)",
-    "patra_sen": "the mixture estimator of Patra and Sen (2016)",
-}
-_TESTS = {
-    "selection": "the likelihood of the selection model, in which a gap is evidence and no value is imputed",
-    "moderated_t": "a linear model with moderated variances (Smyth 2004)",
-    "rubin": "a linear model with moderated variances, pooled over the imputations by Rubin's rules "
-    "(Chion et al. 2022)",
-    "t": "Student's t or the F test",
-    "combined": "the combined permutation test of presence and intensity (Plancade et al. 2021)",
-    "fisher": "Fisher's exact test of presence",
-}
 _AGGREGATIONS = {"maxlfq": "MaxLFQ (Cox et al. 2014)", "median_polish": "median polish", "sum": "their sum"}
-_CORRECTIONS = {
-    "bh": "the procedure of Benjamini and Hochberg (1995)",
-    "storey": "Storey's (2002) adaptive procedure",
-    "resampling": "the resampling procedure of Reiner et al. (2003)",
-}
 
 
 def methods_paragraph(analysis: Analysis) -> str:
@@ -51,19 +33,22 @@ def methods_paragraph(analysis: Analysis) -> str:
         f"with {analysis.missing.mean():.1%} of values missing."
     )
     if analysis.diagnosis is not None and analysis.random_share is not None:
-        method = analysis.diagnosis.method
+        record = DIAGNOSES[analysis.diagnosis.method]
         sentences.append(
             "The share of gaps missing completely at random was estimated with "
-            f"{_DIAGNOSES.get(method, repr(method))}{_listed(analysis.diagnosis.options)}."
+            f"{record.description}{_listed(analysis.diagnosis.options, record.reference)}."
         )
     if analysis.imputation is not None and analysis.missing.any():
         sentences.append(_imputed(analysis))
+    if analysis.proteins is not None:
+        steps = analysis.proteins.data.history[len(analysis.data.history) :]
+        sentences += [_prepared(step, analysis.noun) for step in steps]
     told = None
     for level in reversed(analysis.levels):
         if level.settings:
             sentences += _tested(analysis, level, told)
             told = level.settings
-    return re.sub(r"(?<=\d{4})\) \(", "; ", " ".join(filter(None, sentences)))  # a citation, then settings
+    return " ".join(filter(None, sentences))
 
 
 def _shown(value: Any) -> str:
@@ -110,6 +95,9 @@ def _prepared(step: Step, noun: str) -> str:
         return (
             f"Peptides were summarised into proteins by {_aggregation(details['method'])}. {removed}".strip()
         )
+    if step.name == "min_peptides":
+        left_out = details["proteins_left_out"]
+        return f"Proteins with fewer than {details['min_peptides']} peptides were left out ({left_out:,})."
     if step.name == "simulate":
         return f"The data were simulated{_listed(details)}."
     return removed
@@ -144,7 +132,7 @@ def _tested(analysis: Analysis, level: Level, told: Mapping[str, Any] | None) ->
     if told and all(told[key] == settings[key] for key in shared):
         return [f"{subject} were tested in the same way."]
 
-    test = _TESTS.get(method) or METHODS[method].summary
+    test = METHODS[method].description or METHODS[method].summary
     if METHODS[method].takes == "filled":
         test += " on the imputed values" if settings.get("values") == "filled" else " on the observed values"
     options = settings["options"] | ({"draws": settings["draws"]} if "draws" in settings else {})
@@ -153,18 +141,19 @@ def _tested(analysis: Analysis, level: Level, told: Mapping[str, Any] | None) ->
     asked += ", jointly" if settings["omnibus"] else ""
     sentences = [
         f"{subject} were tested for change ({asked}) under the design {settings['formula']}, "
-        f"using {test}{_listed(options)}.",
+        f"using {test}{_listed(options, METHODS[method].reference)}.",
         *about_subjects(settings),
     ]
     if threshold := settings["min_log2fc"]:
         sentences.append(
             f"The null hypothesis was an absolute log2 change of at most {threshold:g} "
-            "(McCarthy and Smyth 2009)."
+            f"({MIN_LOG2FC_REFERENCE})."
         )
-    resampled = f" with {settings['resamples']:,} relabellings" if settings["resamples"] else ""
+    procedure = PROCEDURES[settings["fdr"]]
+    resampled = counted(settings["resamples"], "relabelling") if settings["resamples"] else ""
     within = " within each contrast" if len(level.comparisons) > 1 else ""
     sentences.append(
         f"The false discovery rate was controlled at {analysis.rate}{within} by "
-        f"{_CORRECTIONS[settings['fdr']]}{resampled}."
+        f"{procedure.description}{_listed({}, procedure.reference, resampled)}."
     )
     return sentences
