@@ -46,6 +46,16 @@ def impute(
     **options
         The method's own options.
 
+    Returns
+    -------
+    Imputation
+        The completed table, with its standard deviations and draws if the method has them.
+
+    Raises
+    ------
+    InputError
+        If the method or an option is unknown or out of range, or the table has no observed value.
+
     Examples
     --------
     >>> import numpy as np

@@ -29,6 +29,11 @@ def install(entries: Iterable[Imputer]) -> None:
 def imputers() -> Mapping[str, Imputer]:
     """Every imputer by name, with its family, assumption and cost.
 
+    Returns
+    -------
+    Mapping
+        A read-only view of each `Imputer`.
+
     Examples
     --------
     >>> imputers()["pa"].mechanism
@@ -102,6 +107,11 @@ def register_imputer(
     blocks
         True if the function takes a `Block` and returns a `Fill`, and so can see the design and
         give standard deviations and draws.
+
+    Raises
+    ------
+    InputError
+        If the name is that of a built-in imputer, or the function has a parameter that `impute` keeps.
 
     Examples
     --------

@@ -77,6 +77,11 @@ def benchmark(
     Benchmark
         A method that fails is listed with the reason, and the others go on.
 
+    Raises
+    ------
+    InputError
+        If a method, mask or option is unknown or out of range, or the table has no cells to hide.
+
     Examples
     --------
     >>> import protmiss as pm

@@ -231,6 +231,16 @@ def hide(
 
     The parameters are those of `benchmark`.
 
+    Returns
+    -------
+    Masked
+        The table with further gaps, the table before, and which cells were hidden.
+
+    Raises
+    ------
+    InputError
+        If the mask or an option is unknown or out of range, or the table has no cells to hide.
+
     Examples
     --------
     >>> import numpy as np

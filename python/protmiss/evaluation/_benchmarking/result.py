@@ -35,8 +35,9 @@ class Benchmark:
     ranking
         One row a method, best RMSE first, failed methods last. ``rank``; ``rmse``; 95% intervals
         ``rmse_low``, ``rmse_high``, ``rank_low`` and ``rank_high``; ``p_best``, the share of
-        resamples it won; ``tied_with_best``; ``nrmse``, ``sor``, ``bias``, ``variance_ratio``,
-        ``coverage`` and ``seconds``; ``family``; ``status``, ``"ok"`` or why it failed; ``warnings``.
+        resamples it won; ``tied_with_best``; ``nrmse``, ``nrmse_scaled``, ``sor``, ``bias``,
+        ``variance_ratio``, ``coverage`` and ``seconds``; ``family``; ``status``, ``"ok"`` or why it
+        failed; ``warnings``.
     scores
         The scores of each ``method`` in each ``repeat``.
     by_intensity, by_missing

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from protmiss._base.arrays import Bools, Floats
+from protmiss._base.summaries import RowMoments
 from protmiss.dataset import Dataset
 from protmiss.errors import InputError
 from protmiss.imputation import Imputation
@@ -35,6 +36,10 @@ class Truth:
     def __init__(self, known: Dataset, cells: Bools) -> None:
         self.rows, columns = np.nonzero(cells)
         self.values = known.array[cells]
+        rows = RowMoments.of(known.array)
+        sds = np.sqrt(rows.squares / np.maximum(rows.counts - 1, 1))
+        self._row_sd = np.where(sds > 1e-12 * np.abs(rows.means), sds, np.nan)[self.rows]
+        self._scaled = (self.values - rows.means[self.rows]) / self._row_sd
         n_conditions = len(known.conditions)
         conditions = pd.factorize(known.design["condition"])[0]
         blocks, self._block = np.unique(self.rows * n_conditions + conditions[columns], return_inverse=True)
@@ -59,18 +64,20 @@ class Truth:
         errors = guess.values - self.values
         after, before = self._variances(errors)
         covered = np.nan if guess.sd is None else (np.abs(errors) <= _Z_95 * guess.sd).astype(float)
-        return pd.DataFrame(
-            {"truth": self.values, "error": errors, "covered": covered, "after": after, "before": before}
-        )
+        cells = {"truth": self.values, "error": errors, "covered": covered, "after": after, "before": before}
+        return pd.DataFrame(cells | {"scaled_truth": self._scaled, "scaled_error": errors / self._row_sd})
 
 
 def summarize(cells: pd.DataFrame) -> dict[str, float]:
     """The scores of a set of cells. A ratio whose divisor is 0 is NaN."""
     rmse = float(np.sqrt((cells["error"] ** 2).mean()))
     spread, before = float(cells["truth"].std(ddof=0)), float(cells["before"].sum())
+    scaled_rmse = float(np.sqrt((cells["scaled_error"] ** 2).mean()))
+    scaled_spread = float(cells["scaled_truth"].std(ddof=0))
     return {
         "rmse": rmse,
         "nrmse": rmse / spread if spread > 0 else np.nan,
+        "nrmse_scaled": scaled_rmse / scaled_spread if scaled_spread > 0 else np.nan,
         "bias": float(cells["error"].mean()),
         "variance_ratio": float(cells["after"].sum()) / before if before > 0 else np.nan,
         "coverage": float(cells["covered"].mean()),
@@ -90,10 +97,17 @@ def imputation_scores(filled: Imputation, truth: Any) -> pd.Series:
     Returns
     -------
     Series
-        ``rmse``; ``nrmse``, the RMSE over the standard deviation of the true values; ``bias``,
+        ``rmse``; ``nrmse``, the RMSE over the standard deviation of the true values;
+        ``nrmse_scaled``, the same after each row is standardised by its true mean and standard deviation,
+        as in the code of Shen et al. (2021); ``bias``,
         imputed minus true; ``variance_ratio``, the variance of rows within a condition after
         imputing over the true one; ``coverage`` of 95% intervals, NaN for a method without them;
         and ``n_cells``.
+
+    Raises
+    ------
+    InputError
+        If `truth` does not match the table, or knows none of its gaps.
 
     Examples
     --------

@@ -12,7 +12,7 @@ from protmiss.evaluation._benchmarking.grid import Candidate, Outcome
 from protmiss.evaluation._benchmarking.scores import Truth, summarize
 from protmiss.imputation import imputers
 
-_SCORES = ["rmse", "nrmse", "sor", "bias", "variance_ratio", "coverage"]
+_SCORES = ["rmse", "nrmse", "nrmse_scaled", "sor", "bias", "variance_ratio", "coverage"]
 _UNCERTAINTY = ["rmse_low", "rmse_high", "rank_low", "rank_high", "p_best", "tied_with_best"]
 _RESAMPLES = 1000
 _MAX_GROUPS = 2000  # rows are resampled in this many random groups, which bounds the cost

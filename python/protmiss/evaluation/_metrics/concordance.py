@@ -58,6 +58,11 @@ def hit_counts(
     DataFrame
         ``test``, ``min_observed``, ``n_tested``, ``fdr`` and ``hits``.
 
+    Raises
+    ------
+    InputError
+        If a test or an option cannot be used.
+
     Examples
     --------
     >>> import protmiss as pm
@@ -111,6 +116,11 @@ def agreement(tables: Mapping[str, pd.DataFrame], *, top: Any = _TOP, seed: int 
         common; and ``correlation``, Pearson's, of the log p-values of rows that both tested (NaN if
         either is constant).
 
+    Raises
+    ------
+    InputError
+        If the tables are not results of `compare` that can be set side by side.
+
     Examples
     --------
     >>> a, b = (pd.DataFrame({"p_value": p}) for p in ([0.01, 0.02, 0.5], [0.01, 0.9, 0.03]))
@@ -159,6 +169,11 @@ def stability(
     DataFrame
         For each ``test`` and ``top``: ``overlap`` and ``correlation`` as in `agreement`, averaged
         over the splits, with their standard deviations ``overlap_sd`` and ``correlation_sd``.
+
+    Raises
+    ------
+    InputError
+        If a test or an option cannot be used, or the samples are too few to halve.
 
     Examples
     --------

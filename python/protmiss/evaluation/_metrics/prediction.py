@@ -73,6 +73,11 @@ def classification_accuracy(
         For each ``test``, ``top`` and ``classifier``: the share of samples classified correctly,
         ``accuracy``, and its standard deviation over the repeats, ``accuracy_sd``.
 
+    Raises
+    ------
+    InputError
+        If a test or an option cannot be used, or the samples are too few for the folds.
+
     Examples
     --------
     >>> import protmiss as pm

@@ -43,6 +43,16 @@ def roc(diagnosis: Diagnosis, is_mcar: Any) -> Roc:
     is_mcar
         True for each gap that was lost at random, such as `Simulation.is_mcar`.
 
+    Returns
+    -------
+    Roc
+        The curve and the area under it.
+
+    Raises
+    ------
+    InputError
+        If `is_mcar` does not match the table, or the gaps are all of one kind.
+
     Examples
     --------
     >>> import protmiss as pm
@@ -87,6 +97,11 @@ def confusion(table: pd.DataFrame, changed: Any, *, fdr: float = 0.05) -> pd.Ser
     Series
         The counts ``tp``, ``fp``, ``tn`` and ``fn``, then ``sensitivity``, ``specificity``,
         ``precision``, ``f_score`` and ``mcc``. A ratio whose divisor is 0 is NaN.
+
+    Raises
+    ------
+    InputError
+        If `changed` does not give True or False for each row of the table.
 
     Examples
     --------

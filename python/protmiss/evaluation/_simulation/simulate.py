@@ -74,6 +74,11 @@ def simulate(
     Simulation
         With ``data``, ``complete``, ``is_mcar``, ``changed`` and ``log2fc``.
 
+    Raises
+    ------
+    InputError
+        If the method or an option is unknown or out of range.
+
     Examples
     --------
     >>> sim = simulate(n_features=500, n_changed=20)

@@ -6,6 +6,7 @@ features' profiles then lie in a simplex whose corners are the sources' shares o
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +24,7 @@ __all__ = ["cam"]
 
 _STAGE = "Imputing (cam)"
 _DIMENSIONS = 10
-_CLUSTERING_STEPS = 30
+_SETTLED = 1e-3  # k-means stops when a step shortens the mean distance to a centre by this share
 _POOR_FIT = 1.2
 
 
@@ -40,21 +41,21 @@ def _cluster_means(points: Floats, labels: np.ndarray) -> Floats:
 
 
 def _cluster(points: Floats, clusters: int, rng: np.random.Generator) -> np.ndarray:
-    """Each point's label by k-means, from a k-means++ start. Repeated points give fewer clusters."""
+    """Each point's label by SciPy's k-means, from a k-means++ start.
+
+    SciPy's own start cannot stop early, as this one does when repeated points allow fewer clusters.
+    """
+    from scipy.cluster.vq import kmeans, vq
+
     seeds: list[Floats] = []
     distances = np.full(len(points), np.inf)
     weights = np.ones(len(points))
     while len(seeds) < clusters and weights.max() > 1e-24:
         seeds.append(points[rng.choice(len(points), p=weights / weights.sum())])
         weights = distances = np.minimum(distances, np.sum((points - seeds[-1]) ** 2, axis=1))
-    centres, labels = np.array(seeds), np.full(len(points), -1)
-    for _ in range(_CLUSTERING_STEPS):
-        runtime.report(_STAGE)
-        before, labels = labels, np.argmax(points @ centres.T - np.sum(centres**2, axis=1) / 2, axis=1)
-        if np.array_equal(before, labels):
-            break
-        centres = _cluster_means(points, labels)
-    return labels
+    runtime.report(_STAGE)
+    centres = kmeans(points, np.array(seeds), thresh=_SETTLED * math.sqrt(distances.mean()) + 1e-12)[0]
+    return np.asarray(vq(points, centres)[0])
 
 
 @dataclass(frozen=True)
