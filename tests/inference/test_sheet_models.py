@@ -132,6 +132,10 @@ def test_hidden_injections_are_noticed():
     assert "('0', '1')" in told([0, 0, *range(1, 11)], noise=0.08)
 
 
+def test_fractions_that_are_taken_for_injections_are_noticed():
+    assert "if they are fractions" in told([0, 1] * 6, subject=MICE)
+
+
 def test_other_likenesses_are_not_taken_for_injections():
     assert told(range(12)) == ""
     assert told(np.repeat(range(6), 2), subject=MICE) == ""

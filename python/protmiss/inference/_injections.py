@@ -2,6 +2,7 @@
 
 Injections of one sample differ by technical noise alone, so they form small groups that are much tighter
 than the distance to any other sample. Counted as replicates, they make p-values far too small.
+The opposite mistake is noticed too: runs that are averaged as injections, but differ like fractions.
 """
 
 from __future__ import annotations
@@ -24,7 +25,13 @@ MAX_RATIO = 0.7
 
 
 def warn_of_injections(data: Dataset, design: Design) -> None:
-    """Warn if the model's independent samples fall into tight groups within a condition."""
+    """Warn if the values contradict what the model takes for repeated injections, and what it does not."""
+    if _unlike_injections(data.array, design.units):
+        warn(
+            "the runs of one subject were averaged as technical replicates, but are less like each other "
+            "than like other subjects' runs; if they are fractions, number them in a column 'fraction'; if "
+            "they are visits or tissues, name that column in a formula"
+        )
     groups = tight_groups(data.array, design)
     if not groups:
         return
@@ -44,6 +51,19 @@ def warn_of_injections(data: Dataset, design: Design) -> None:
     )
 
 
+def _unlike_injections(values: Floats, units: Ints) -> bool:
+    """Whether most runs are much closer to some other unit's run than to any of their own unit."""
+    repeated = np.bincount(units)[units] > 1
+    if not repeated.any() or len(units) > _MAX_SAMPLES:
+        return False
+    if (distance := _distances(values, np.arange(len(units)))) is None:
+        return False
+    np.fill_diagonal(distance, np.inf)
+    own = units[:, None] == units
+    inside, outside = (np.where(among, distance, np.inf).min(axis=1)[repeated] for among in (own, ~own))
+    return bool(np.mean(outside < MAX_RATIO * inside) > 0.5)
+
+
 def _cells(design: Design) -> Ints:
     """The units that the model's factors do not tell apart."""
     factors = [design.variables[name].to_numpy()[design.leaders] for name in design.factors]
@@ -53,7 +73,7 @@ def _cells(design: Design) -> Ints:
 def tight_groups(values: Floats, design: Design, max_ratio: float = MAX_RATIO) -> list[Ints]:
     """Groups of units, of different subjects, that are far closer to each other than to any other unit."""
     units = len(design.leaders)
-    if not 4 <= units <= _MAX_SAMPLES or (distance := _distances(values, design)) is None:
+    if not 4 <= units <= _MAX_SAMPLES or (distance := _distances(values, design.units)) is None:
         return []
     cells = _cells(design)
     subjects = np.arange(units) if design.blocks is None else design.blocks[design.leaders]
@@ -85,9 +105,9 @@ def _unusual(groups: list[Ints], cells: Ints, distance: Floats, max_ratio: float
     return False
 
 
-def _distances(values: Floats, design: Design) -> Floats | None:
+def _distances(values: Floats, units: Ints) -> Floats | None:
     """The standard deviation of the difference between each two units, over bright and complete rows."""
-    some = average_columns(values[:: -(-len(values) // _SCREENED_ROWS)], design.units)
+    some = average_columns(values[:: -(-len(values) // _SCREENED_ROWS)], units)
     seen = ~np.isnan(some)
     counts = seen.sum(axis=1)
     means = np.where(seen, some, 0.0).sum(axis=1) / np.maximum(counts, 1)
