@@ -53,7 +53,7 @@ def test_a_mask_that_lost_its_record_is_reported(data):
 def test_logarithms_that_scanpy_took(base, tmp_path):
     adata = anndata.AnnData(np.log1p(ZEROS.T) / np.log(base or np.e), uns={"log1p": {"base": base}})
     adata.write_h5ad(tmp_path / "d.h5ad")
-    assert_allclose(pm.read(tmp_path / "d.h5ad").array, np.log2(RAW + 1))
+    assert_allclose(pm.read(tmp_path / "d.h5ad").array, LOG2)
 
 
 def test_masked_sparse_and_backed_matrices(tmp_path):

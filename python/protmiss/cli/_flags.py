@@ -62,6 +62,26 @@ PREPARE = together(
     flag("read", "--scale", "raw, log2, log10 or ln. [detected]", metavar="SCALE"),
     flag("read", "--keep", "Keep decoys, contaminants or flagged rows.", metavar="KIND", multiple=True),
     flag("read", "--max-q-value", "Drop rows identified above this. [0.01]", type=float, metavar="Q"),
+    flag(
+        "read",
+        "--min-localization",
+        "Drop modified sites localised below this probability. [0.75]",
+        type=float,
+        metavar="P",
+    ),
+    flag("read", "--match-between-runs/--no-match-between-runs", "Keep values matched between runs. [keep]"),
+    flag(
+        "read", "--id-column", "A column of the features' id; may be repeated.", metavar="NAME", multiple=True
+    ),
+    flag("read", "--run-column", "The column that names the run of each row.", metavar="NAME"),
+    flag("read", "--protein-column", "The column that gives each row's protein.", metavar="NAME"),
+    flag(
+        "read",
+        "--sample-columns",
+        "A sample's column, or a pattern such as 'Area *'; may be repeated.",
+        metavar="NAME",
+        multiple=True,
+    ),
     flag("read", "--zero-is-gap/--no-zero-is-gap", "Whether 0 among logged values is a gap. [detected]"),
     flag("read", "--decimal", "The decimal mark, '.' or ','. [detected]", metavar="MARK"),
     flag("read", "--encoding", "The text encoding, such as cp1250. [detected]", metavar="NAME"),

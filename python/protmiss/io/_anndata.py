@@ -44,6 +44,16 @@ def from_anndata(
     design, scale
         As for `protmiss.read`.
 
+    Returns
+    -------
+    Dataset
+        Log2 values, features x samples.
+
+    Raises
+    ------
+    InputError
+        If `adata` is not an AnnData, lacks the layer, or holds no quantities.
+
     Examples
     --------
     >>> from anndata import AnnData
@@ -96,6 +106,9 @@ def anndata_matrix(adata: Any, layer: str | None) -> Quantities:
         matrix.se = _features_by_samples(adata.layers[SE_LAYER]) if SE_LAYER in layers else None
     elif "log1p" in adata.uns and layer is None:  # scanpy's record, by default of the natural logarithm
         matrix.scale, matrix.zero_is_gap = _BASES.get(adata.uns["log1p"].get("base")), True
+        if matrix.scale is not None and np.fmin.reduce(array, axis=None) >= 0:  # else centred since
+            _remove_the_one(array, SCALES[matrix.scale] * math.log(2))
+            matrix.zero_is_gap = False
     matrix.facts = {
         "format": "AnnData",
         "engine": "AnnData",
@@ -106,6 +119,17 @@ def anndata_matrix(adata: Any, layer: str | None) -> Quantities:
         "ignored_columns": [],
     }
     return matrix
+
+
+def _remove_the_one(array: Floats, ln_base: float) -> None:
+    """From log(1 + x) to log x, with a gap for a zero."""
+
+    def remove(rows: slice) -> None:
+        block = array[rows]
+        block[block == 0] = np.nan
+        block += np.log(-np.expm1(-block * ln_base)) / ln_base
+
+    runtime.map_rows(remove, array, "reading")
 
 
 def _features_by_samples(values: Any) -> Floats:

@@ -12,6 +12,7 @@ mod imputation;
 mod linear;
 mod neighbours;
 mod permutation;
+mod reading;
 mod selection;
 
 type Register = fn(&Bound<'_, PyModule>) -> PyResult<()>;
@@ -19,7 +20,8 @@ type Register = fn(&Bound<'_, PyModule>) -> PyResult<()>;
 #[pymodule]
 fn _native(root: &Bound<'_, PyModule>) -> PyResult<()> {
     root.add("__version__", env!("CARGO_PKG_VERSION"))?;
-    let submodules: [(&str, Register); 8] = [
+    root.add_function(wrap_pyfunction!(job::available_cpus, root)?)?;
+    let submodules: [(&str, Register); 9] = [
         ("aggregation", aggregation::register),
         ("diagnosis", diagnosis::register),
         ("digits", digits::register),
@@ -27,6 +29,7 @@ fn _native(root: &Bound<'_, PyModule>) -> PyResult<()> {
         ("linear", linear::register),
         ("neighbours", neighbours::register),
         ("permutation", permutation::register),
+        ("reading", reading::register),
         ("selection", selection::register),
     ];
     let loaded = root.py().import("sys")?.getattr("modules")?;

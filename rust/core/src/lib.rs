@@ -19,6 +19,7 @@ pub mod imputation;
 pub mod linear;
 pub mod neighbours;
 pub mod permutation;
+pub mod reading;
 pub mod selection;
 
 pub use control::Control;

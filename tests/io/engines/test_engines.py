@@ -39,7 +39,7 @@ def test_every_engine_in_every_format(name, ending, tmp_path):
     ]
     assert list(data.samples) == SAMPLES
     assert_array_equal(data.array, LOG2)
-    if level in ("peptide", "precursor"):
+    if level in ("peptide", "precursor", "site"):
         assert list(data.features["protein"]) == PROTEINS
     else:
         assert "protein" not in data.features
@@ -239,7 +239,7 @@ def test_placeholders_and_logarithms_are_not_added_over_fractions(read):
 
 
 def test_many_rival_values_are_each_added_once(read, monkeypatch):
-    monkeypatch.setattr("protmiss.io._quantities.long._SORTED_AT_ONCE", 7)
+    monkeypatch.setattr("protmiss.io._quantities.pivot._SORTED_AT_ONCE", 7)
     first = tables.table("maxquant_evidence")
     second = first.assign(Intensity=3 * first["Intensity"])
     assert_allclose(read(pd.concat([first, second, first, second])).array, LOG2 + 2)

@@ -1,8 +1,8 @@
-"""FragPipe's combined ion, peptide and protein tables."""
+"""FragPipe's combined ion, peptide, site and protein tables, and the reports of its TMT-Integrator."""
 
 from dataclasses import replace
 
-from protmiss.io._engines.engine import Engine
+from protmiss.io._engines.engine import Engine, Flag, matches
 
 _PEPTIDES = Engine(
     "FragPipe",
@@ -11,15 +11,55 @@ _PEPTIDES = Engine(
     ids=("Modified Sequence|Peptide Sequence|Sequence",),
     quantities=("{} Intensity", "{} MaxLFQ Intensity"),
     protein="Protein",
-    notes={"gene": "Gene|Gene Name|Gene Names", "description": "Protein Description|Description"},
     not_samples="Total|Unique|Razor|Combined.*|Summarized.*",
+    flags=(matches("{} Match Type", "mbr"),),
 )
+_SITE = r"(?P<protein>.+)_(?P<residue>[A-Za-z])(?P<position>\d+)"
+# The first and last position of a stretch, its numbers of possible and of localised sites, and those sites.
+_SEVERAL_SITES = r"(?P<protein>.+?)_\d+_\d+_\d+_\d+(?:_(?P<residue>[A-Za-z])(?P<position>\d+)\w*)?"
+_TMT = Engine(
+    "FragPipe",
+    "protein",
+    markers=("ReferenceIntensity",),
+    ids=("Index",),
+    quantities=("{}",),
+    unnamed="abundance",
+    notes={"accession": "ProteinID"},
+    # The reference is partly imputed, and so is no sample.
+    samples_between=("ReferenceIntensity", ""),
+    not_samples=r"RefD?Int_.*",
+)
+_TMT_PEPTIDES = replace(
+    _TMT, level="peptide", markers=(*_TMT.markers, "Peptide"), protein="ProteinID|Protein", notes={}
+)
+_TMT_SITES = replace(_TMT_PEPTIDES, level="site", notes={"sequence_window": "SequenceWindow"})
 FRAGPIPE = (
+    replace(_TMT_SITES, id_form=_SITE, site_form=_SITE),
+    replace(
+        _TMT_SITES,
+        id_form=_SEVERAL_SITES,
+        site_form=_SEVERAL_SITES,
+        flags=(Flag("no site localised", "flagged", "Index", r".*_0"),),
+    ),
+    _TMT_PEPTIDES,
+    replace(_TMT, level="gene", not_with="Gene", notes={**_TMT.notes, "gene": "Index"}),
+    _TMT,
+    replace(
+        _PEPTIDES,
+        level="site",
+        markers=("Protein|Protein ID",),
+        ids=("Index",),
+        id_form=_SITE,
+        protein="Protein|Protein ID",
+        site_form=_SITE,
+        localization=("Best Localization Probability", "{} Localization Probability"),
+    ),
     replace(
         _PEPTIDES,
         level="precursor",
         ids=(*_PEPTIDES.ids, "Charge"),
         extra_ids=("Compensation Voltage",),
+        unset=(0,),
     ),
     _PEPTIDES,
     replace(

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from protmiss.io._engines.engine import Engine
+from protmiss.io._engines.engine import Engine, matches
 
 _PEPTIDES = Engine(
     "MaxQuant",
@@ -14,7 +14,9 @@ _PEPTIDES = Engine(
     not_samples=r"peptides|(.*_)?__\d",
     label_totals=r"(Intensity|iBAQ)\W[LMH]|Reporter\D+\d+",
     protein="Leading razor protein|Proteins",
-    notes={"gene": "Gene names", "description": "Protein names"},
+    plex_form=r"Reporter\D+\d+\W(.+)",
+    notes={"description": "Protein names|Fasta headers"},
+    flags=(matches("Identification type {}", "by matching"),),
 )
 MAXQUANT = (
     replace(
@@ -23,10 +25,12 @@ MAXQUANT = (
         markers=(),
         ids=("Modified sequence", "Charge"),
         extra_ids=(),
-        quantities=("Intensity",),
+        quantities=("Reporter intensity corrected {}", "Reporter intensity {}", "Intensity"),
+        not_samples=r"count.*",
         labelled="Intensity H|Reporter intensity 1|Reporter intensity corrected 1",
         run="Raw file",
-        run_notes={"alias": "Experiment", "pool": "Experiment", "fraction": "Fraction"},
+        run_notes={"alias": "Experiment", "pool": "Experiment", "plex": "Experiment", "fraction": "Fraction"},
+        flags=(matches("Type", ".*match.*"),),
         repeats="sum",
     ),
     replace(
@@ -35,7 +39,15 @@ MAXQUANT = (
         markers=("Localization prob",),
         ids=("Protein", "Position"),
         extra_ids=(),
-        protein="",
+        protein="Protein",
+        notes={
+            **_PEPTIDES.notes,
+            "residue": "Amino acid",
+            "position": "Position",
+            "sequence_window": "Sequence window",
+        },
+        localization=("Localization prob",),
+        multiplicity_form=r"(.+)___(\d)",
     ),
     _PEPTIDES,
     replace(

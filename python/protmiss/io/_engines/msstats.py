@@ -1,4 +1,4 @@
-"""The input of MSstats, which many programs write."""
+"""The input of MSstats and of MSstatsTMT, which many programs write, quantms among them."""
 
 from dataclasses import replace
 
@@ -9,7 +9,8 @@ _PRECURSORS = Engine(
     "precursor",
     markers=("ProteinName",),
     ids=("PeptideModifiedSequence|PeptideSequence",),
-    extra_ids=("PrecursorCharge",),
+    extra_ids=("PrecursorCharge|Charge",),
+    unset=(0, -1),
     quantities=("Intensity", "Area"),
     protein="ProteinName",
     run="Reference|Run|FileName",
@@ -21,15 +22,33 @@ _PRECURSORS = Engine(
         "pool": "BioReplicate",
         "fraction": "Fraction",
     },
-    flags=(Flag("heavy label", "flagged", "IsotopeLabelType", ("h", "heavy")),),
+    flags=(
+        Flag("heavy label", "flagged", "IsotopeLabelType", "h|heavy"),
+        Flag("truncated peak", "flagged", "Truncated"),
+        Flag("iRT standard", "flagged", "StandardType", "irt"),
+    ),
+    q_values=("DetectionQValue",),
     flagged_ids="IsotopeLabelType",
     repeats="sum",
 )
 MSSTATS = (
+    # Here quantms's `Reference` names a spectrum, and not a run.
+    replace(
+        _PRECURSORS,
+        markers=("ProteinName", "Channel", "Mixture"),
+        run="Run",
+        run_notes={
+            "condition": "Condition",
+            "subject": "BioReplicate",
+            "plex": "Mixture",
+            "injection": "TechRepMixture",
+            "fraction": "Fraction",
+        },
+    ),
     replace(
         _PRECURSORS,
         level="fragment",
-        ids=(*_PRECURSORS.ids, "PrecursorCharge", "FragmentIon"),
+        ids=(*_PRECURSORS.ids, "PrecursorCharge|Charge", "FragmentIon"),
         extra_ids=("ProductCharge",),
     ),
     _PRECURSORS,

@@ -9,6 +9,7 @@ MZTAB = (
         markers=("PEH",),
         ids=("opt_global_cv_MS:1000889_peptidoform_sequence|opt_global_modified_sequence|sequence",),
         extra_ids=("modifications", "charge"),
+        unset=(0, -1),
         quantities=("peptide_abundance_assay {}", "peptide_abundance_study_variable {}"),
         not_samples=r"\d+\]",
         protein="accession",
@@ -21,9 +22,6 @@ MZTAB = (
         ids=("accession",),
         quantities=("protein_abundance_assay {}", "protein_abundance_study_variable {}"),
         not_samples=r"\d+\]",
-        notes={"description": "description"},
-        flags=(
-            Flag("details of a group's member", "flagged", "opt_global_result_type", ("protein_details",)),
-        ),
+        flags=(Flag("details of a group's member", "flagged", "opt_global_result_type", "protein_details"),),
     ),
 )

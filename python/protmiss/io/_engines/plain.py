@@ -26,5 +26,7 @@ PLAIN = Engine(
     ),
     not_samples=r"(?i)peptides|total|sum|mean|average|median|ratio\b.*",
     run_notes={"condition": "condition|group", "subject": "subject", "batch": "batch"},
+    sample_prefix_form=r"\[\d+\] ?|X\.\d+\.\.",
+    sample_alias_form=r"F\d+(?=[:. ])",
     repeats="error",
 )

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from protmiss.io._engines.engine import Engine, Flag
+from protmiss.io._engines.engine import Engine, Flag, pivoted
 
 _PRECURSORS = Engine(
     "Spectronaut",
@@ -19,7 +19,7 @@ _PRECURSORS = Engine(
         "FG.MS1RawQuantity",
     ),
     protein="PG.ProteinGroups|PG.ProteinAccessions",
-    notes={"gene": "PG.Genes", "description": "PG.ProteinDescriptions"},
+    sample_prefix_form=r"\[\d+\] ?|X\.\d+\.\.",
     run="R.FileName|R.Raw File Name|R.Label",
     run_notes={
         "alias": "R.Label",
@@ -29,6 +29,7 @@ _PRECURSORS = Engine(
     },
     flags=(Flag("imputed by the search engine", "flagged", "EG.IsImputed"),),
     q_values=("EG.Qvalue", "PG.Qvalue"),
+    lenient_q_values=("PG.QValue (Run-Wise)",),  # 0.05 in its default settings
     floor=1.0,
 )
 _PRECURSOR_IDS = (
@@ -36,7 +37,29 @@ _PRECURSOR_IDS = (
     ("EG.ModifiedSequence|EG.ModifiedPeptide|FG.LabeledSequence", "FG.Charge"),
     ("FG.Id",),
 )
+_SITES = replace(
+    _PRECURSORS,
+    level="site",
+    ids=("PTM.CollapseKey",),
+    quantities=("PTM.Quantity",),
+    protein=f"PTM.ProteinId|{_PRECURSORS.protein}",
+    notes={
+        "residue": "PTM.SiteAA",
+        "position": "PTM.SiteLocation",
+        "modification": "PTM.ModificationTitle",
+        "multiplicity": "PTM.Multiplicity",
+        "sequence_window": "PTM.FlankingRegion",
+    },
+    site_form=r"(?P<protein>.+)_(?P<residue>[A-Z])(?P<position>\d+)_M\d+.*",
+    localization=("PTM.SiteProbability",),
+)
 _LONG = (
+    _SITES,
+    replace(
+        _SITES,
+        ids=("PTM.ProteinId", "PTM.SiteLocation"),
+        extra_ids=("PTM.ModificationTitle", "PTM.Multiplicity"),
+    ),
     *(replace(_PRECURSORS, ids=ids) for ids in _PRECURSOR_IDS),
     replace(
         _PRECURSORS,
@@ -69,10 +92,9 @@ _LONG = (
 
 
 def _pivot(engine: Engine) -> Engine:
-    if engine.level in ("peptide", "protein"):  # one precursor's failure does not undo their quantity
+    if engine.level in ("site", "peptide", "protein"):  # one precursor's failure does not undo their quantity
         engine = replace(engine, flags=(), q_values=("PG.Qvalue",))
-    quantities = tuple(f"{{}} {name}" for name in engine.quantities)
-    return replace(engine, quantities=quantities, run=None, run_notes={}, repeats="copy")
+    return pivoted(engine)
 
 
 SPECTRONAUT = (*_LONG, *map(_pivot, _LONG))

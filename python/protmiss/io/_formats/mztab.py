@@ -53,8 +53,8 @@ def _lines(source: Source, dialect: Dialect) -> dict[bytes, dict[int, bytes]]:
     return lines
 
 
-def open_mztab(source: Source, dialect: Dialect, quantity: str | None) -> TextTable:
-    lines = _lines(source, dialect)
+def open_mztab(source: Source, dialect: Dialect) -> TextTable:
+    lines, quantity = _lines(source, dialect), dialect.quantity
     cells = sniff.records([line.decode().rstrip("\r\n") for line in lines[b"MTD"].values()], "\t")
     metadata = {row[1].lower(): row[2] for _, _, row in cells if len(row) > 2}
     if not metadata.get("mztab-version", "").startswith("1"):
@@ -90,7 +90,7 @@ def open_mztab(source: Source, dialect: Dialect, quantity: str | None) -> TextTa
         warn("the abundances are ratios, so a gap says little about how intense a value was")
         table.scale = "raw"
     table.facts = {"format": "mzTab"}
-    table.design = _design(names, metadata)
+    table.design = _design(keys, metadata)
     return table
 
 
@@ -112,19 +112,19 @@ def _sample_names(keys: list[str], metadata: dict[str, str]) -> list[str]:
     return keys
 
 
-def _design(names: dict[str, str], metadata: dict[str, str]) -> pd.DataFrame | None:
-    """Study variables are conditions where they group the assays."""
-    conditions: dict[str, str] = {}
+def _design(assays: dict[int, str], metadata: dict[str, str]) -> pd.DataFrame | None:
+    """Study variables are conditions where they group the assays, which are given by column."""
+    variables: dict[str, str] = {}
     for key in metadata:
         if found := re.fullmatch(r"(study_variable\[\d+\])-assay_refs", key):
             for assay in _references(metadata, key):
-                if assay in conditions:  # several factors, which do not make one condition
+                if assay in variables:  # several factors, which do not make one condition
                     return None
-                conditions[assay] = metadata.get(f"{found[1]}-description") or found[1]
-    if (
-        not names
-        or not set(conditions) >= set(names)
-        or len({conditions[key] for key in names}) == len(names)
-    ):
+                variables[assay] = found[1]
+    if not assays or not set(variables) >= set(assays.values()):
         return None
-    return pd.DataFrame({"condition": [conditions[key] for key in names]}, index=list(names.values()))
+    names = {key: metadata.get(f"{key}-description") or key for key in variables.values()}
+    if len(set(names.values())) == 1 or "no description given" in names.values():  # as OpenMS writes
+        names = {key: key for key in names}
+    conditions = {j: names[variables[assay]] for j, assay in assays.items()}
+    return None if len(set(conditions.values())) == len(assays) else pd.DataFrame({"condition": conditions})

@@ -13,21 +13,39 @@ import pyarrow.parquet as pq
 from protmiss._base import limits, runtime
 from protmiss._base.arrays import Floats
 from protmiss.errors import InputError, listing
-from protmiss.io._formats import parse_numbers
+from protmiss.io._formats import parse_numbers, prefetch
 from protmiss.io._formats.source import Source, foreign_parser
 from protmiss.io._formats.table import HEAD_ROWS, Dialect, Piece, Table, check_width
 
 _CELLS_AT_ONCE = 2_000_000
 _COLUMNS_AT_ONCE = 100
+_PARTS = 16
 _CELLS_IN_HEAD = 100_000
 _MIN_IN_HEAD = 10
+_HEAD_BUFFER_BYTES = 1 << 16
+_BUFFER_BYTES = 1 << 20  # without a buffer, a row group's column is loaded whole
+
+
+def _cells(column: pa.Array) -> pa.Array:
+    """A column as text, neither checked nor trimmed."""
+    if not pa.types.is_string(column.type):
+        column.validate(full=True)
+        if pa.types.is_nested(column.type):
+            column = pa.array([";".join(map(str, cell or ())) for cell in column.to_pylist()], pa.string())
+        column = column.cast(pa.string())
+    return column.fill_null("") if column.null_count else column
 
 
 def _text(column: pa.Array) -> pa.Array:
     column.validate(full=True)
-    if pa.types.is_nested(column.type):
-        column = pa.array([";".join(map(str, cell or ())) for cell in column.to_pylist()], pa.string())
-    return parse_numbers.trimmed(column.cast(pa.string()))
+    return parse_numbers.trimmed(_cells(column))
+
+
+def _scores(column: pa.Array) -> Floats:
+    """Single precision is kept, so that a stored 0.05 does not exceed a limit of 0.05."""
+    if column.type in (pa.float32(), pa.float64()):
+        return column.to_numpy(zero_copy_only=False)
+    return parse_numbers.lenient(_text(column))
 
 
 def _is_number(kind: pa.DataType) -> bool:
@@ -55,7 +73,7 @@ class ParquetTable(Table):
         self._source, self._decimal = source, dialect.decimal
         self.facts = {"format": "parquet"}
         with source.seekable() as stream, foreign_parser():
-            file = pq.ParquetFile(stream, pre_buffer=False)
+            file = pq.ParquetFile(stream, pre_buffer=False, buffer_size=_HEAD_BUFFER_BYTES)
             schema = file.schema_arrow
             names = schema.names
             check_width(len(names))
@@ -76,7 +94,7 @@ class ParquetTable(Table):
                 raise InputError(f"column names are repeated ({listing(repeated)}); give each its own name")
             rows = min(HEAD_ROWS, max(_MIN_IN_HEAD, _CELLS_IN_HEAD // max(len(names), 1)))
             self.head = []
-            for batch in self._batches(file, range(len(self._names)), rows):
+            for batch in self._batches(file, range(len(self._names)), rows, ahead=False):
                 self.head += map(
                     list, zip(*(_text(cells).to_pylist() for cells in batch.values()), strict=True)
                 )
@@ -84,18 +102,19 @@ class ParquetTable(Table):
                     break
 
     def _batches(
-        self, file: pq.ParquetFile, columns: Sequence[int], rows: int
+        self, file: pq.ParquetFile, columns: Sequence[int], rows: int, *, ahead: bool
     ) -> Iterator[dict[int, pa.Array]]:
-        """A wide table is decoded a few columns at a time, so that Ctrl-C can land."""
-        stored = [j for j in columns if j or not self._range]
-        parts = [stored[k : k + _COLUMNS_AT_ONCE] for k in range(0, len(stored), _COLUMNS_AT_ONCE)] or [[]]
+        """The columns are decoded a few at a time, so that threads can share them and Ctrl-C can land."""
+        stored = [j for j in dict.fromkeys(columns) if j or not self._range]
+        step = min(len(stored) // _PARTS + 1, _COLUMNS_AT_ONCE)
+        parts = [stored[k : k + step] for k in range(0, len(stored), step)] or [[]]
         done = 0
         for group in range(file.num_row_groups):
             readers = [
                 file.iter_batches(rows, [group], [self._names[j] for j in part], use_threads=False)
                 for part in parts
             ]
-            for batches in zip(*readers, strict=True):
+            for batches in prefetch.zipped(readers) if ahead else zip(*readers, strict=True):
                 pairs = zip(parts, batches, strict=True)
                 found = {j: batch.column(self._names[j]) for part, batch in pairs for j in part}
                 if self._range:
@@ -104,23 +123,26 @@ class ParquetTable(Table):
                 yield {j: found[j] for j in columns}
 
     def rows(self) -> list[list[str]]:
-        """Every row as text. For small tables."""
         parts = (piece.texts.values() for piece in self.pieces(range(len(self.header)), []))
         return [list(row) for part in parts for row in zip(*(c.to_pylist() for c in part), strict=True)]
 
-    def pieces(self, texts: Sequence[int], numbers: Sequence[int]) -> Iterator[Piece]:
-        columns = [*texts, *numbers]
+    def pieces(
+        self, texts: Sequence[int], numbers: Sequence[int], scores: Sequence[int] = ()
+    ) -> Iterator[Piece]:
+        columns = [*texts, *numbers, *scores]
         written = (row[j] for j in numbers if not self._numeric[j] for row in self.head)
         decimal = self._decimal or parse_numbers.find_decimal(written, "")
         with self._source.seekable() as stream, foreign_parser():
-            file = pq.ParquetFile(stream, pre_buffer=False)
+            buffer = _BUFFER_BYTES if len(columns) < _COLUMNS_AT_ONCE else _HEAD_BUFFER_BYTES
+            file = pq.ParquetFile(stream, pre_buffer=False, buffer_size=buffer)
             done = 0
-            for batch in self._batches(file, columns, _CELLS_AT_ONCE // len(columns) + 1):
+            for batch in self._batches(file, columns, _CELLS_AT_ONCE // len(columns) + 1, ahead=True):
                 runtime.report("reading", done / max(file.metadata.num_rows, 1))
                 matrix = np.empty((len(numbers), len(batch[columns[0]])))
                 for k, j in enumerate(numbers):
                     matrix[k] = self._floats(batch[j], j, done, decimal)
-                yield Piece({j: _text(batch[j]) for j in texts}, matrix.T)
+                cells = {j: _cells(batch[j]) for j in texts}
+                yield Piece(cells, matrix.T, {j: _scores(batch[j]) for j in scores}, trimmed=False)
                 done += matrix.shape[1]
 
     def _floats(self, column: pa.Array, j: int, done: int, decimal: str | None) -> Floats:

@@ -52,7 +52,9 @@ def trim(cell: str) -> str:
 
 
 def trimmed(cells: pa.Array) -> pa.Array:
-    return pc.replace_substring(pc.utf8_trim(cells.fill_null(""), _PADDING), "\u00a0", " ")
+    return pc.replace_substring(
+        pc.utf8_trim(cells.fill_null("") if cells.null_count else cells, _PADDING), "\u00a0", " "
+    )
 
 
 def rough(cell: str, decimal: str = ".") -> float | None:
@@ -132,4 +134,5 @@ def lenient(cells: pa.Array) -> Floats:
         cells = pc.replace_substring(cells, ",", ".")
         fits = pc.match_substring_regex(cells, r"^-?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$")
         numbers = pc.if_else(fits, cells, pa.scalar(None, pa.string())).cast(pa.float64())
-    return numbers.to_numpy(zero_copy_only=False)
+    values = numbers.to_numpy(zero_copy_only=False)
+    return np.where(values == -np.inf, np.nan, values)

@@ -13,7 +13,7 @@ from protmiss._base import limits
 from protmiss.errors import InputError, warn
 from protmiss.io._formats.parse_numbers import rough, trim
 from protmiss.io._formats.source import Source
-from protmiss.io._formats.table import HEAD_ROWS, check_width
+from protmiss.io._formats.table import HEAD_ROWS, check_width, plain_name
 
 Record = tuple[int, int, list[str]]
 """The lines that a row starts on and ends before, counted from 0, and its cells."""
@@ -27,6 +27,7 @@ _MARKS = (
 _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _NOT_WESTERN = re.compile("[\udc80-\udcff]{3}|[\udc80-\udcff][^\0-\x7f]{3}")
 _DELIMITERS = "\t;,|"
+_BANDS = ("normalizedabundance", "normalisedabundance", "rawabundance")
 _LINES_IN_A_CELL = 50
 _ROWS_FOR_HEADER = 100
 
@@ -157,20 +158,40 @@ def is_comment(cells: list[str]) -> bool:
 
 @dataclass(frozen=True)
 class Shape:
-    """How a text table is laid out. `skip` is the number of lines before its first row."""
+    """How a text table is laid out. `skip` is the number of lines before its first row.
+
+    `above` are the rows before the header, and `beneath` the remarks just after it.
+    """
 
     delimiter: str
     header: list[str]
     head: list[list[str]]
     skip: int
+    above: list[list[str]]
+    beneath: list[list[str]]
 
 
 def _filled(cells: list[str]) -> int:
     return len(cells) - cells.count("")
 
 
+def named_cells(cells: list[str]) -> dict[int, str]:
+    """The cells that are not empty, nor what R and pandas write for an empty header."""
+    return {j: cell for j, cell in enumerate(cells) if not re.fullmatch(r"|X(\.\d+)?|Unnamed: \d+", cell)}
+
+
+def is_band_row(cells: list[str]) -> bool:
+    """Whether this is the first of Progenesis's three header rows, which names the quantities."""
+    named = named_cells(cells[:1000])
+    titles = [plain_name(name) for name in named.values()]
+    return bool(titles) and titles[0] in _BANDS and min(named) > 1
+
+
 def _header_row(rows: list[list[str]]) -> int | None:
     """The first row that is nearly as full as any, unless a fuller row of words follows it."""
+    for i, cells in enumerate(rows[:-2][:5]):
+        if is_band_row(cells):
+            return i + (1 if rows[i + 1][0] else 2)
     counts = [_filled(cells) for cells in rows]
     for i, cells in enumerate(rows):
         named = counts[i] + (cells[0] == "")
@@ -194,11 +215,19 @@ def _has_row_names(header: list[str], rows: list[list[str]]) -> bool:
     return False
 
 
+def _is_space_separated(lines: list[str], rival: str) -> bool:
+    """Whether the first line heads rows of as many words, whose cells merely hold lists split by `rival`."""
+    widths = {line.count(" ") for line in lines[:_ROWS_FOR_HEADER] if line}
+    return rival != "\t" and rival not in lines[0] and len(widths) == 1 and min(widths) > 2
+
+
 def sniff(lines: list[str], delimiters: str | None = None) -> Shape:
     """Choose the delimiter under which the most rows fit beneath a header."""
     best: tuple[int, str, int] | None = None
     for delimiter in delimiters or _DELIMITERS + " ":
         if delimiter == " " and best is not None and best[0] > 1:
+            if best[2] and _is_space_separated(lines, best[1]):
+                best = best[0], " ", 0
             break
         check_width(max((line.count(delimiter) for line in lines), default=0))
         rows = [cells for _, _, cells in islice(records(lines, delimiter), _ROWS_FOR_HEADER)]
@@ -213,12 +242,16 @@ def sniff(lines: list[str], delimiters: str | None = None) -> Shape:
             raise InputError("the file is empty; export the table again")
         raise InputError("no table with two or more columns was found; export it as tab-separated text")
     _, delimiter, first = best
-    (_, skip, header), *body = islice(records(lines, delimiter), first, first + HEAD_ROWS + 1)
+    start = list(islice(records(lines, delimiter), first + HEAD_ROWS + 1))
+    (_, skip, header), *body = start[first:]
+    beneath = []
     while body and is_comment(body[0][2]):
-        skip = body.pop(0)[1]
+        _, skip, remark = body.pop(0)
+        beneath.append(remark)
     head = [cells for _, _, cells in body if not is_comment(cells)]
     if head and all(len(cells) == len(header) + 1 for cells in head) and _has_row_names(header, head):
         header = ["", *header]  # R leaves the row names out of the header
     header = [" ".join(name.split()) if "\n" in name else name for name in header]
     width = len(header)
-    return Shape(delimiter, header, [(cells + [""] * width)[:width] for cells in head], skip)
+    head = [(cells + [""] * width)[:width] for cells in head]
+    return Shape(delimiter, header, head, skip, [cells for _, _, cells in start[:first]], beneath)

@@ -9,11 +9,13 @@ import io
 import lzma
 import os
 import re
+import threading
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -34,15 +36,34 @@ _BLOCK = 1 << 20
 
 @dataclass(frozen=True)
 class Source:
-    """Bytes that can be read from the start any number of times."""
+    """Bytes that can be read from the start any number of times.
+
+    Attributes
+    ----------
+    size
+        Their number, if they are those of a file that is not packed.
+    done
+        The share of the file, as stored, that the latest reader has passed.
+    """
 
     opener: Opener
     kind: str = "text"
     packed: bool = False
+    size: int | None = None
+    done: Callable[[], float] = float
 
     @classmethod
     def of(cls, content: bytes) -> Source:
         return cls(lambda _: io.BytesIO(content))
+
+    def after(self, start: int) -> Source:
+        """The bytes from `start` on."""
+
+        def opener(stack: ExitStack) -> IO[bytes]:
+            (stream := self.opener(stack)).seek(start)
+            return stream
+
+        return replace(self, opener=opener) if start else self
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
@@ -103,6 +124,22 @@ def about(path: PathLike) -> Iterator[None]:
         raise InputError(f"{os.fspath(path)}: {message}") from None
 
 
+class _Stored:
+    """A file on disk, which knows how far it has been read."""
+
+    def __init__(self, file: Path) -> None:
+        self._file, self.size = file, file.stat().st_size
+        self._latest: IO[bytes] | None = None
+
+    def open(self, stack: ExitStack) -> IO[bytes]:
+        self._latest = stream = stack.enter_context(self._file.open("rb"))
+        return stream
+
+    def done(self) -> float:
+        stream = self._latest
+        return 1.0 if stream is None or stream.closed else stream.tell() / max(self.size, 1)
+
+
 def locate(path: PathLike) -> Source:
     """Look through any compression to the content."""
     file = Path(path).expanduser()
@@ -114,7 +151,8 @@ def locate(path: PathLike) -> Source:
     if not os.access(file, os.R_OK):
         raise InputError("the file may not be read; check its permissions")
     limits.check("bytes", file.stat().st_size, "the file's size")
-    source = Source(lambda stack: stack.enter_context(file.open("rb")))
+    stored = _Stored(file)
+    source = Source(stored.open)
     for _ in range(_DEEPEST + 1):
         with source.open() as stream:
             start = stream.read(8)
@@ -128,7 +166,7 @@ def locate(path: PathLike) -> Source:
             source = Source(partial(_member, member, source.opener), packed=True)
         else:
             kind = next((kind for magic, kind in _KINDS.items() if start.startswith(magic)), "text")
-            return Source(source.opener, kind, source.packed)
+            return replace(source, kind=kind, size=None if source.packed else stored.size, done=stored.done)
     raise InputError("the file is an archive of archives; unpack it first")
 
 
@@ -162,14 +200,56 @@ def _only_member(archive: zipfile.ZipFile) -> str | None:
 def sha256(path: PathLike) -> str:
     """The SHA-256 checksum of a file as stored, in hexadecimal.
 
+    Returns
+    -------
+    str
+        64 hexadecimal digits.
+
+    Raises
+    ------
+    OSError
+        If the file cannot be read.
+
     Examples
     --------
     >>> sha256(os.devnull)[:8]
     'e3b0c442'
     """
-    digest = hashlib.sha256()
-    with Path(path).expanduser().open("rb") as file:
-        while block := file.read(8 * _BLOCK):
-            runtime.report("checksum")
-            digest.update(block)
+    return _digest(path, lambda done: runtime.report("checksum", done))
+
+
+def _digest(path: PathLike, poll: Callable[[float], None]) -> str:
+    digest, block = hashlib.sha256(), memoryview(bytearray(4 * _BLOCK))
+    with Path(path).expanduser().open("rb", buffering=0) as file:
+        size = max(os.fstat(file.fileno()).st_size, 1)
+        while count := file.readinto(block):
+            poll(file.tell() / size)
+            digest.update(block[:count])
     return digest.hexdigest()
+
+
+@contextmanager
+def checksum_meanwhile(path: PathLike) -> Iterator[Callable[[], str]]:
+    """A function that gives `sha256`, which with a thread to spare is worked out in the meantime."""
+    if runtime.threads() == 1:
+        yield lambda: sha256(path)
+        return
+    stop, share = threading.Event(), 0.0
+
+    def poll(done: float) -> None:
+        nonlocal share
+        share = done
+        if stop.is_set():
+            raise CancelledError
+
+    def result() -> str:
+        while wait([future], timeout=0.05).not_done:
+            runtime.report("checksum", share)
+        return future.result()
+
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            future = pool.submit(_digest, path, poll)
+            yield result
+        finally:
+            stop.set()

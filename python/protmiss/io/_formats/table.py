@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,9 @@ import pyarrow as pa
 
 from protmiss._base import limits
 from protmiss._base.arrays import Floats
+from protmiss.io._formats import parse_numbers
 from protmiss.io._formats.parse_numbers import rough
+from protmiss.io._formats.source import foreign_parser
 
 HEAD_ROWS = 500
 _CELLS_FOR_A_COLUMN = 1000
@@ -23,9 +26,10 @@ _ROWS_TO_JUDGE = 200
 _DECORATED = re.compile(r"[(<>~] ?[\d.,]+\)?|[\d.,]+[-*]")  # meant as a number, so it must be reported
 
 
+@lru_cache(maxsize=1024)  # the engines' descriptions ask for the same names many times
 def plain_name(name: str) -> str:
     """A column's name without case or punctuation, which R and spreadsheets rewrite."""
-    return re.sub(r"[\W_]+", "", name.casefold())
+    return "#" if name == "#" else re.sub(r"[\W_]+", "", name.casefold())
 
 
 def check_width(columns: int) -> None:
@@ -35,19 +39,59 @@ def check_width(columns: int) -> None:
 
 @dataclass(frozen=True)
 class Dialect:
-    """What the user said about how to read a file. None leaves it to be detected."""
+    """How to read a file. None leaves it to be detected.
+
+    Attributes
+    ----------
+    quantity
+        For a format that holds a table for each.
+    of_quantities
+        False for a sample sheet, which has no options of its own.
+    suits
+        Which worksheets of a workbook are worth considering.
+    """
 
     decimal: str | None = None
     encoding: str | None = None
     worksheet: str | None = None
+    quantity: str | None = None
+    of_quantities: bool = False
+    suits: Callable[[Table], bool] | None = None
 
 
 @dataclass(frozen=True)
 class Piece:
-    """Some consecutive rows: trimmed text by column number, and a matrix of the numeric columns."""
+    """Some consecutive rows.
 
-    texts: dict[int, pa.Array]
+    Attributes
+    ----------
+    cells
+        Text by column number, perhaps not yet `trimmed`. A long report trims only its distinct rows.
+    numbers
+        A matrix of the columns of quantities.
+    scores
+        Q-values and probabilities by column number, with NaN wherever a cell is not a number.
+    """
+
+    cells: dict[int, pa.Array]
     numbers: Floats
+    scores: dict[int, Floats] = field(default_factory=dict)
+    trimmed: bool = True
+
+    @cached_property
+    def texts(self) -> dict[int, pa.Array]:
+        """The cells, trimmed."""
+        if self.trimmed:
+            return self.cells
+        with foreign_parser():
+            for cells in self.cells.values():
+                cells.validate(full=True)
+        return {j: parse_numbers.trimmed(cells) for j, cells in self.cells.items()}
+
+    def take(self, rows: Any, columns: Sequence[int]) -> Piece:
+        """The text of some rows and columns."""
+        cells = {j: self.cells[j].take(rows) for j in columns}
+        return Piece(cells, self.numbers[rows], trimmed=self.trimmed)
 
 
 class Table(ABC):
@@ -57,10 +101,14 @@ class Table(ABC):
     ----------
     head
         The first rows, as trimmed text, each as long as the header.
+    above, beneath
+        The rows of text above the header, and the remarks just beneath it.
+    samples
+        The columns that hold samples, if the format says so.
     facts
         What was detected about the format, for the record.
     design
-        The sample sheet, if the format has a place for one beside the table.
+        The samples' conditions by column number, if the format has a place for them.
     scale
         The scale of the values, if the format states it.
     """
@@ -68,12 +116,21 @@ class Table(ABC):
     header: list[str]
     head: list[list[str]]
     facts: dict[str, str]
+    above: Sequence[list[str]] = ()
+    beneath: Sequence[list[str]] = ()
+    samples: Sequence[int] = ()
     design: pd.DataFrame | None = None
     scale: str | None = None
 
     @abstractmethod
-    def pieces(self, texts: Sequence[int], numbers: Sequence[int]) -> Iterator[Piece]:
+    def pieces(
+        self, texts: Sequence[int], numbers: Sequence[int], scores: Sequence[int] = ()
+    ) -> Iterator[Piece]:
         """All rows in order, with only these columns."""
+
+    @abstractmethod
+    def rows(self) -> list[list[str]]:
+        """Every row as text. For small tables."""
 
     @cached_property
     def _columns(self) -> dict[str, int]:

@@ -1,7 +1,8 @@
 """Delimited text, read in chunks on the scope's threads.
 
-A chunk goes through Arrow's parser straight to floats. If its numbers need cleaning, Arrow gives
-text instead; if its rows are irregular, or an error must name a line, it is split in Python.
+`regular_text` reads what it can. After that a chunk goes through Arrow's parser straight to floats.
+If its numbers need cleaning, Arrow gives text instead; if its rows are irregular, or an error must
+name a line, it is split in Python.
 """
 
 from __future__ import annotations
@@ -19,6 +20,8 @@ from protmiss._base import runtime
 from protmiss._base.arrays import Floats
 from protmiss.errors import InputError, warn
 from protmiss.io._formats import parse_numbers, sniff
+from protmiss.io._formats.header_rows import merge_header_rows
+from protmiss.io._formats.regular_text import Position, regular_pieces
 from protmiss.io._formats.source import Source
 from protmiss.io._formats.table import HEAD_ROWS, Dialect, Piece, Table
 
@@ -55,13 +58,16 @@ class TextTable(Table):
             raise InputError("this is a web page or XML, not a table; save it as .xlsx or tab-separated text")
         self._shape = sniff.sniff(lines, delimiter)
         self.header, self.head = self._shape.header, self._shape.head
+        self.above, self.beneath = self._shape.above, self._shape.beneath
         self.facts["delimiter"] = self._shape.delimiter
+        if dialect.of_quantities:
+            merge_header_rows(self)
 
-    def _chunks(self) -> Iterator[tuple[int, bytes]]:
+    def _chunks(self, start: Position = (0, 0)) -> Iterator[tuple[int, bytes]]:
         """The rows beneath the header, with the number of lines before each chunk."""
         size = min(max(4 * _MEGABYTE, 12_000 * len(self.header)), 24 * _MEGABYTE)
-        line = 0
-        for chunk in sniff.chunks(self._source, self._dialect.encoding, size, self.facts):
+        source, line = self._source.after(start[0]), start[1]
+        for chunk in sniff.chunks(source, self._dialect.encoding, size, self.facts):
             if line < self._shape.skip:
                 skipped = chunk.splitlines(keepends=True)[: self._shape.skip - line]
                 line, chunk = line + len(skipped), chunk[sum(map(len, skipped)) :]
@@ -70,20 +76,31 @@ class TextTable(Table):
                 line += _count_lines(chunk)
 
     def rows(self) -> list[list[str]]:
-        """Every row as text, short ones padded. For small tables."""
         parts = (self._split(line, chunk, pad=True) for line, chunk in self._chunks())
         return [cells for part in parts for _, cells in part]
 
-    def pieces(self, texts: Sequence[int], numbers: Sequence[int]) -> Iterator[Piece]:
+    def pieces(
+        self, texts: Sequence[int], numbers: Sequence[int], scores: Sequence[int] = ()
+    ) -> Iterator[Piece]:
         cells = (row[j] for row in self.head for j in numbers)
         decimal = self._dialect.decimal or parse_numbers.find_decimal(cells, self._shape.delimiter)
         self.facts["decimal"] = decimal or "."
-        request = _Request(texts, numbers, decimal)
-        chunks = self._chunks()
+        start = 0, 0
+        points = decimal == "." or (decimal is None and self._shape.delimiter != ";")
+        if points and self._source.size is not None and self.facts["encoding"] == "utf-8":
+            start = yield from regular_pieces(self._source, self._shape, texts, numbers, scores)
+        request = _Request(list(dict.fromkeys((*texts, *scores))), numbers, decimal)
+
+        def scored(item: tuple[int, bytes]) -> Piece:
+            piece = self._piece(request, *item)
+            found = {j: parse_numbers.lenient(piece.cells[j]) for j in scores}
+            return Piece({j: piece.cells[j] for j in texts}, piece.numbers, found)
+
+        chunks = self._chunks(start)
         while wave := list(islice(chunks, min(runtime.threads(), 8))):
-            runtime.report("reading")
+            runtime.report("reading", self._source.done())
             with runtime.scope(progress=False):
-                pieces = runtime.map_items(lambda item: self._piece(request, *item), wave, "reading")
+                pieces = runtime.map_items(scored, wave, "reading")
             yield from pieces
 
     def _piece(self, request: _Request, line: int, chunk: bytes) -> Piece:

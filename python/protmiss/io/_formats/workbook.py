@@ -8,7 +8,7 @@ import json
 import pickle
 import re
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import IO, Any
 from xml.etree import ElementTree
@@ -19,7 +19,7 @@ from protmiss.io._formats.child_process import in_child
 from protmiss.io._formats.scripts import worksheets
 from protmiss.io._formats.scripts.worksheets import Rows
 from protmiss.io._formats.source import Source, foreign_parser
-from protmiss.io._formats.table import Dialect, Table
+from protmiss.io._formats.table import Dialect
 from protmiss.io._formats.text import TextTable
 
 _CELLS_FOR_A_CELL = 10
@@ -90,21 +90,21 @@ def _cell(value: Any, decimal: str | None) -> str:
     return str(value).removesuffix(" 00:00:00")
 
 
-def _as_table(rows: Rows, decimal: str | None) -> TextTable:
+def _as_table(rows: Rows, dialect: Dialect) -> TextTable:
     """A decimal mark concerns only the numbers that are stored as text: the others are never in doubt."""
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     as_text = False
     for row in rows:
         runtime.report("reading")
-        writer.writerow(_cell(value, decimal) for value in row)
+        writer.writerow(_cell(value, dialect.decimal) for value in row)
         as_text = as_text or any(isinstance(value, str) and _MARKED.fullmatch(value) for value in row)
-    return TextTable(
-        Source.of(text.getvalue().encode()), Dialect(decimal or (None if as_text else ".")), "\t"
-    )
+    decimal = dialect.decimal or (None if as_text else ".")
+    as_saved = Dialect(decimal, of_quantities=dialect.of_quantities)
+    return TextTable(Source.of(text.getvalue().encode()), as_saved, "\t")
 
 
-def open_workbook(source: Source, dialect: Dialect, suits: Callable[[Table], bool] | None) -> TextTable:
+def open_workbook(source: Source, dialect: Dialect) -> TextTable:
     """The worksheet that was named, or else the largest of those that hold a suitable table."""
     grids: dict[str, Rows] = {}
     with source.seekable() as stream, foreign_parser():
@@ -118,12 +118,14 @@ def open_workbook(source: Source, dialect: Dialect, suits: Callable[[Table], boo
     tables = {}
     for name in sorted(grids, key=lambda name: -sum(map(len, grids[name]))):
         with suppress(InputError):
-            tables[name] = _as_table(grids[name], dialect.decimal)
+            tables[name] = _as_table(grids[name], dialect)
     if not tables:
         raise InputError(f"worksheet {listing(grids)} holds no table; it needs a header and two columns")
-    first, *others = [name for name in tables if suits and suits(tables[name])] or tables
+    first, *others = [name for name in tables if dialect.suits and dialect.suits(tables[name])] or tables
     if others:
-        remedy = "to read another, set worksheet=" if suits is None else "keep one sample sheet in a file"
+        remedy = (
+            "to read another, set worksheet=" if dialect.of_quantities else "keep one sample sheet in a file"
+        )
         warn(f"the largest worksheet, {first!r}, was read and not {listing(others)}; {remedy}")
     if first in unread:
         warn(

@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 from collections import Counter
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from protmiss._base.arrays import Bools
 from protmiss.errors import counted, listing, warn
-from protmiss.io._engines import PLAIN
 from protmiss.io._formats.table import Piece
+from protmiss.io._quantities import annotations
+from protmiss.io._quantities.annotations import without_blanks
 from protmiss.io._quantities.layout import Layout
 from protmiss.io._quantities.row_filters import RowFilter
 
-_NO_ID = pa.array(["", "NA", "null", "NaN", "nan", "#N/A"])
-
-
-def without_blanks(cells: pa.Array) -> pa.Array:
-    """With null where a cell is empty or says NA."""
-    return pc.if_else(pc.is_in(cells, _NO_ID), pa.scalar(None, pa.string()), cells)
+_NAMES = ("protein", *annotations.USUAL)
 
 
 def feature_ids(layout: Layout, piece: Piece) -> pa.Array:
@@ -57,10 +55,10 @@ def distinct(ids: list[str], *, expected: bool = True) -> pd.Index:
     return pd.Index(ids, name="id", dtype=object)
 
 
-def text_columns(layout: Layout, row_filter: RowFilter, *more: int) -> list[int]:
+def text_columns(layout: Layout, row_filter: RowFilter) -> list[int]:
     """The id comes first, since an error names a row by the first of these."""
     ids = (j for part in layout.ids for j in part)
-    return list(dict.fromkeys((*ids, *layout.notes.values(), *row_filter.columns, *more)))
+    return list(dict.fromkeys((*ids, *layout.notes.values(), *row_filter.columns)))
 
 
 def row_notes(layout: Layout, piece: Piece, marks: dict[str, Bools]) -> pa.Table:
@@ -69,19 +67,29 @@ def row_notes(layout: Layout, piece: Piece, marks: dict[str, Bools]) -> pa.Table
     return pa.table({**notes, **marks, "": feature_ids(layout, piece)})
 
 
-def feature_frame(layout: Layout, parts: list[pa.Table]) -> pd.DataFrame:
-    table = pa.concat_tables(parts)
-    index = distinct(table.column("").to_pylist(), expected=bool(layout.ids))
+def feature_frame(layout: Layout, table: pa.Table) -> pd.DataFrame:
+    """`table` has the `row_notes` of all features."""
+    notes = {name: table.column(name).combine_chunks() for name in table.column_names}
+    ids = notes.pop("")
+    for name, cells in notes.items():
+        if not pa.types.is_string(cells.type):
+            continue
+        notes[name] = annotations.without_placeholders(cells) if name in _NAMES else without_blanks(cells)
+    notes = annotations.completed(notes, ids, layout.engine)
+    index = distinct(ids.to_numpy(zero_copy_only=False).tolist(), expected=bool(layout.ids))
     columns = {}
-    for name in filter(None, table.column_names):
-        cells = table.column(name).combine_chunks()
-        if pa.types.is_string(cells.type):
-            cells = without_blanks(cells)
-            if layout.engine.name == PLAIN.name and name != "protein":
-                cells = _typed(cells)
-        values = cells.to_numpy(zero_copy_only=False)
+    for name, cells in notes.items():
+        if layout.engine.is_plain and name not in _NAMES and pa.types.is_string(cells.type):
+            cells = _typed(cells)
+        values = _shared(cells) if pa.types.is_string(cells.type) else cells.to_numpy(zero_copy_only=False)
         columns[name] = pd.Series(values, index, dtype=values.dtype)
     return pd.DataFrame(columns, index=index)
+
+
+def _shared(cells: pa.Array) -> NDArray[Any]:
+    """As Python strings, of which the rows of one protein share one."""
+    coded = cells.dictionary_encode(null_encoding="encode")
+    return coded.dictionary.to_numpy(zero_copy_only=False)[coded.indices.to_numpy()]
 
 
 def _typed(cells: pa.Array) -> pa.Array:

@@ -9,8 +9,8 @@ from protmiss.errors import InputError, did_you_mean, listing
 from protmiss.io._engines import ENGINES, Engine
 from protmiss.io._formats.parse_numbers import GAPS, rough
 from protmiss.io._formats.table import Table, plain_name
-from protmiss.io._quantities import sample_columns
-from protmiss.io._sample_names import is_run_file, short_names
+from protmiss.io._quantities import annotations, headers, sample_columns
+from protmiss.io._sample_names import is_run_file
 from protmiss.io._sheets.sheet import Sheet
 
 
@@ -23,105 +23,117 @@ class Layout:
     ids
         The parts of a feature's id, each with the columns that may supply it.
     values
-        The columns of numbers, each with the names that its sample goes by, its own first. A long
-        table has one, and `run` names the samples.
+        The columns of numbers, each with the names that its sample goes by, its own first. In a long
+        table `run` names the samples, and there is one column with no names, or one for each channel.
+    multiplicities
+        If there are any, `values` holds all samples for the first, then all for the second, and so on.
     turned
         Whether the rows are the samples.
+    guessed
+        Whether nothing but the look of the table says that these are its ids and samples.
     """
 
     engine: Engine
     quantity: str
     ids: list[list[int]]
-    values: dict[int, list[str]]
+    values: headers.Samples
     notes: dict[str, int] = field(default_factory=dict)
     run: int | None = None
+    multiplicities: tuple[str, ...] = ()
     turned: bool = False
+    guessed: bool = False
     other_quantities: list[str] = field(default_factory=list)
     ignored: list[str] = field(default_factory=list)
-
-
-def title(pattern: str) -> str:
-    return pattern.replace("{}", "").strip()
-
-
-def families(table: Table, engine: Engine) -> dict[str, dict[int, list[str]]]:
-    """For each pattern of a wide table, its columns and their samples. The longest pattern wins."""
-    found: dict[str, dict[int, str]] = {pattern: {} for pattern in engine.quantities}
-    taken = set()
-    for pattern in sorted(found, key=len, reverse=True):
-        words = r"[\W_]*".join(re.findall(r"[^\W_]+", pattern))
-        if pattern.startswith("{}"):
-            forms = rf"(.+?)(?:\.|:? +){words}[.)]?", rf"(.+)_{words}"
-        else:
-            forms = rf"{words}(?:\)?:? +|\.+|\[)(.+)", rf"{words}_(.+)"
-        spaced, joined = (re.compile(form, re.IGNORECASE) for form in forms)
-        for j, name in enumerate(table.header):
-            if j in taken or len(name) > 1000:
-                continue
-            if hit := spaced.fullmatch(name) or (None if " " in name else joined.fullmatch(name)):
-                taken.add(j)
-                if not re.fullmatch(engine.not_samples, hit[1]):
-                    found[pattern][j] = hit[1]
-    return {
-        pattern: _named(table, _without_totals(table, engine, columns))
-        for pattern, columns in found.items()
-        if columns
-    }
-
-
-def _without_totals(table: Table, engine: Engine, columns: dict[int, str]) -> dict[int, str]:
-    """Beside the samples ``L a`` and ``H a``, the columns ``L``, ``H`` and ``a`` are sums."""
-    labels = {name for j, name in columns.items() if re.fullmatch(engine.label_totals, table.header[j])}
-    parts = {j: re.split("[ .]", name, maxsplit=1) for j, name in columns.items()}
-    samples = {j: columns[j] for j, words in parts.items() if len(words) == 2 and words[0] in labels}
-    if len(labels) < 2 or {parts[j][0] for j in samples} != labels:
-        return columns
-    sums = labels | {parts[j][1] for j in samples}
-    return {j: name for j, name in columns.items() if j in samples or name not in sums}
-
-
-def _named(table: Table, columns: dict[int, str]) -> dict[int, list[str]]:
-    """Samples without Spectronaut's ``[1]``; Proteome Discoverer's also go by their file id."""
-    bare = [re.sub(r"^(\[\d+\] ?|X\.\d+\.\.)", "", name) or name for name in columns.values()]
-    names = short_names(bare if len(set(bare)) == len(bare) else list(columns.values()))
-    return {
-        j: [name, columns[j], table.header[j], *re.findall(r"^F\d+(?=[:. ])", name)]
-        for j, name in zip(columns, names, strict=True)
-    }
 
 
 def _filled(table: Table, columns: list[int]) -> bool:
     return any(cell.lower() not in GAPS for j in columns for cell in table.glimpse(j))
 
 
+def _ids(table: Table, engine: Engine) -> list[list[int]] | None:
+    """The columns of the id, if the table has all that marks this engine's."""
+    if not all(map(table.find_all, (*engine.markers, *engine.ids))) or table.find_all(engine.not_with):
+        return None
+    ids = [table.find_all(names) for names in engine.ids]
+    if not all(_filled(table, part) for part in ids):
+        return None
+    if engine.id_form:
+        cells = table.glimpse(ids[0][0])
+        if 2 * sum(re.fullmatch(engine.id_form, cell[:1000]) is not None for cell in cells) <= len(cells):
+            return None
+    extra = filter(None, map(table.find_all, engine.extra_ids))
+    return ids + [
+        part
+        for part in extra
+        if not {rough(cell) for j in part for cell in table.glimpse(j)} <= set(engine.unset)
+    ]
+
+
 def _offers(table: Table, engine: Engine, sheet: Sheet | None) -> list[Layout]:
     """One layout for each quantity that the table has, if it is this engine's."""
-    ids = [table.find_all(names) for names in engine.ids]
-    if not all(map(table.find_all, engine.markers)) or not all(_filled(table, part) for part in ids):
+    if (ids := _ids(table, engine)) is None:
         return []
-    ids += [part for part in map(table.find_all, engine.extra_ids) if part and not _unset(table, part)]
-    described = {"protein": engine.protein, **engine.notes}
-    notes = {name: j for name, names in described.items() if (j := table.find(names)) is not None}
+    notes = annotations.of_engine(table, engine)
     if engine.run is not None:
-        run = next((j for j in table.find_all(engine.run) if _filled(table, [j])), None)
-        columns = {name: j for name in engine.quantities if (j := table.find(name)) is not None}
-        return [
-            Layout(engine, name, ids, {j: []}, notes, run) for name, j in columns.items() if run is not None
-        ]
-    if engine.quantities != ("{}",):
-        found = families(table, engine)
-        return [Layout(engine, title(pattern), ids, values, notes) for pattern, values in found.items()]
-    if table.find("Run|File.Name") is not None:
+        return _long_offers(table, engine, ids, notes)
+    if engine.quantities == ("{}",):
+        return _unnamed_offers(table, engine, ids, notes, sheet)
+    found, offers = headers.families(table, engine), []
+    for pattern in engine.quantities:
+        name = headers.title(pattern)
+        if pattern in found:
+            offers.append(Layout(engine, name, ids, found[pattern], notes))
+        if engine.level == "site" and (split := headers.by_multiplicity(table, engine, pattern)):
+            values = {j: names for samples in split.values() for j, names in samples.items()}
+            offers.append(Layout(engine, f"{name} by multiplicity", ids, values, notes, None, tuple(split)))
+    return offers
+
+
+def _long_offers(table: Table, engine: Engine, ids: list[list[int]], notes: dict[str, int]) -> list[Layout]:
+    run = next((j for j in table.find_all(engine.run or "") if _filled(table, [j])), None)
+    if run is None:
         return []
-    used = {*notes.values(), *(j for part in ids for j in part)}
-    samples, ignored = sample_columns.samples(table, used, sheet)
-    values = _named(table, {j: table.header[j] for j in samples})
+    found = headers.families(table, engine)
+    found |= {
+        name: {j: []}
+        for name in engine.quantities
+        if (j := table.find(name)) is not None and "{}" not in name
+    }
+    offers = [
+        Layout(engine, headers.title(name), ids, found[name], notes, run)
+        for name in engine.quantities
+        if name in found
+    ]
+    return [offer for offer in offers if not engine.shared_quantity or _is_shared(table, offer)]
+
+
+def _is_shared(table: Table, layout: Layout) -> bool:
+    """Whether, in the first rows, a feature comes again within a run, and always with the same value."""
+    key = [layout.ids[0][0], *table.find_all(f"{layout.engine.run}|{layout.engine.channel}")]
+    cells = {tuple(row[j] for j in key) for row in table.head}
+    values = {tuple(row[j] for j in (*key, *layout.values)) for row in table.head}
+    return len(values) == len(cells) < len(table.head)
+
+
+def _unnamed_offers(
+    table: Table, engine: Engine, ids: list[list[int]], notes: dict[str, int], sheet: Sheet | None
+) -> list[Layout]:
+    """For a table in which a sample's header is its name and no more."""
+    ignored: list[str] = []
+    if any(engine.samples_between):
+        samples = [
+            j
+            for j in headers.sample_range(table, engine)
+            if table.header[j] and table.numbers(j) is not None and j not in notes.values()
+        ]
+    elif engine.samples_are_files and not any(map(is_run_file, table.header)):
+        return []
+    else:
+        used = {*notes.values(), *(j for part in ids for j in part)}
+        samples, ignored = sample_columns.samples(table, used, sheet)
+    names = {j: table.header[j] for j in samples if not re.fullmatch(engine.not_samples, table.header[j])}
+    values = headers.named(table, engine, names)
     return [Layout(engine, engine.unnamed, ids, values, notes, ignored=ignored)] if values else []
-
-
-def _unset(table: Table, part: list[int]) -> bool:
-    """Whether a column only ever says "none" in numbers, as Sage's charge does with -1."""
-    return {rough(cell) for j in part for cell in table.glimpse(j)} <= {0, -1}
 
 
 def choose(offers: list[Layout], quantity: str | None, sheet: Sheet | None) -> Layout:
@@ -140,6 +152,8 @@ def choose(offers: list[Layout], quantity: str | None, sheet: Sheet | None) -> L
     elif sheet is not None and len(offers) > 1:
 
         def listed(offer: Layout) -> int:
+            if offer.run is not None or offer.multiplicities:
+                return 0
             return len(sheet.best_match([aliases[2:3] for aliases in offer.values.values()])[1])
 
         offers = [max(offers, key=listed)]
@@ -147,33 +161,24 @@ def choose(offers: list[Layout], quantity: str | None, sheet: Sheet | None) -> L
     return offers[0]
 
 
-def engine_layout(table: Table, quantity: str | None, sheet: Sheet | None) -> Layout | None:
+def engine_offers(table: Table, sheet: Sheet | None) -> list[Layout]:
+    """A layout for each quantity of the first engine that fits, in order of preference."""
     offers: list[Layout] = []
     for engine in ENGINES:
         same = not offers or offers[0].engine.name == engine.name
         if same and not (offers and engine.quantities == ("{}",)):
             taken = {offer.quantity for offer in offers}
             offers += [offer for offer in _offers(table, engine, sheet) if offer.quantity not in taken]
-    return choose(offers, quantity, sheet) if offers else None
+    if offers and offers[0].run is not None:  # a report's template may ask for columns that stay empty
+        offers = [offer for offer in offers if offer.run is not None]
+        level = offers[0].engine.level
+        offers.sort(key=lambda offer: offer.engine.level != level or not _filled(table, list(offer.values)))
+    return offers
 
 
-def refuse_long_report(table: Table) -> None:
-    """A long report that could not be read as one would otherwise pass for a wide table."""
-    for engine in ENGINES:
-        needed = (*engine.markers, *engine.ids, "|".join(engine.quantities))
-        if engine.run is not None and all(map(table.find_all, needed)):
-            raise InputError(
-                f"this looks like a long {engine.name} report, but no column names the runs; "
-                f"export it again with {engine.run.partition('|')[0]!r}"
-            )
-    if any(map(is_run_file, table.header)):
-        return
-    named = table.find_all("run|raw file|file name|spectrum file|R.FileName")
-    for j, cell in enumerate(table.head[0]):
-        if j in named or is_run_file(cell):
-            runs = table.glimpse(j)
-            if all(runs) and 2 * len(set(runs)) <= len(runs) and (j in named or all(map(is_run_file, runs))):
-                raise InputError(
-                    f"column {table.header[j]!r} names a run in each row, but no column is known to hold the "
-                    "quantity; name it with quantity=, or list the sample columns in a sample sheet"
-                )
+def is_known(table: Table) -> bool:
+    """Whether an engine's description fits the table."""
+    try:
+        return bool(engine_offers(table, None))
+    except InputError:
+        return False

@@ -16,7 +16,8 @@ from protmiss.io._sheets.sheet import Sheet
 # One of these makes a column an annotation whatever else its name says.
 _TELLING = re.compile(
     r"\b(ratios?|scores?|counts?|coverage|peptides|sequences|psms|probability|[pq] ?val(ue)?s?|padj|fdr"
-    r"|log ?(2|10)? ?fc|fold ?change|number of|identification type|match type|retention time|std ?dev)\b"
+    r"|log ?(2|10)? ?fc|fold ?change|number of|identification type|match type|retention time|std ?dev"
+    r"|mass error|fwhm|dot ?product|dotp|correlation|missing ?freq|signal to noise|hash|idx|id$|index$)\b"
 )
 # These do so only if the name has no other word: "Total" is not a sample, but "Total_1" is.
 _VOCABULARY_TEXT = """
@@ -30,8 +31,13 @@ _VOCABULARY_TEXT = """
     protein proteins proteotypic rank razor regulated reverse row rt scan sd se sem sequence
     significant site size species spectral start statistic std stripped sum summed symbol taxonomy
     theo time total uniprot unique unnamed valid values variance weight
+    apex area background best ccs confidence fragment height im ion irt left limit llod lloq lod loq
+    lower mobility ms1 ms2 noise norm normalised normalized peak product quality quantity raw right
+    scans sn snr stop uloq upper value width
 """
 _VOCABULARY = frozenset(_VOCABULARY_TEXT.split())
+BEYOND_ANY_MASS = 10_000  # of a peptide, in daltons; times and scores stay below it too
+_MIN_VALUES = 10  # fewer could look any way by chance
 _RAW_DISTANCE = 1000
 _LOG_DISTANCE = 10
 
@@ -48,6 +54,37 @@ def is_annotation(name: str) -> bool:
 
 def _whole(numbers: Floats) -> bool:
     return bool((numbers == np.round(numbers)).all())
+
+
+def is_label(table: Table, column: int) -> bool:
+    """Whether a column's numbers only name or count things, as serial numbers and charges do."""
+    numbers = table.numbers(column)
+    if numbers is None or not len(numbers) or not _whole(numbers):
+        return numbers is None or not len(numbers)
+    if len(numbers) < _MIN_VALUES:
+        return is_annotation(table.header[column]) and numbers.max() < BEYOND_ANY_MASS
+    return _is_serial(numbers) or bool(numbers.max() <= 64 and len(set(numbers)) <= len(numbers) / 2)
+
+
+def _is_serial(numbers: Floats) -> bool:
+    """0, 1, 2, ... or 1, 2, 3, ..., perhaps with some left out."""
+    steps = np.diff(numbers)
+    climbing = len(numbers) >= _MIN_VALUES and _whole(numbers) and (steps > 0).all()
+    return bool(climbing and numbers[0] < _MIN_VALUES and np.median(steps) == 1)
+
+
+def _unlike(numbers: dict[int, Floats]) -> bool:
+    """Whether no two thirds of the columns could be measurements of the same features."""
+    seen = [values[values != 0] for values in numbers.values()]
+    spans = np.array([np.quantile(v, (0.1, 0.9)) for v in seen if len(v) >= _MIN_VALUES]).reshape(-1, 2)
+    if not 1 < len(spans) <= 100:
+        return False
+    if spans.max() > 64:  # raw, and a control may be far lower than the others
+        spans = np.log2(np.maximum(spans, 1e-9)) + np.array([-2, 2])
+    else:
+        spans += np.diff(spans) * np.array([-0.5, 0.5])
+    overlap = (spans[:, :1] <= spans[:, 1]) & (spans[:, 1:] >= spans[:, 0])
+    return bool(3 * overlap.sum(axis=1).max() < 2 * len(spans))
 
 
 def _odd_ones(numbers: dict[int, Floats]) -> list[int]:
@@ -78,6 +115,8 @@ def samples(table: Table, used: Collection[int], sheet: Sheet | None) -> tuple[l
         listed = {free[k] for k in sheet.best_match([[table.header[j]] for j in free])[1].values()}
     numeric = {j: values for j in free if (values := table.numbers(j)) is not None}
     candidates = {j: values for j, values in numeric.items() if not is_annotation(table.header[j])}
+    if not all(map(_is_serial, candidates.values())):
+        candidates = {j: values for j, values in candidates.items() if not _is_serial(values)}
     if any(not np.isin(values, (0, 1)).all() for values in candidates.values()):
         flags = [j for j, values in candidates.items() if values.any() and np.isin(values, (0, 1)).all()]
         candidates = {j: values for j, values in candidates.items() if j not in flags}
@@ -85,10 +124,17 @@ def samples(table: Table, used: Collection[int], sheet: Sheet | None) -> tuple[l
     chosen = {j for j in candidates if j not in odd} | listed
     ignored = [table.header[j] for j, values in numeric.items() if j not in chosen and len(values)]
     if not listed and not any(is_run_file(table.header[j]) for j in chosen):
-        if len(odd) > max(2, len(chosen) / 2) or len(ignored) > max(8, 3 * len(chosen)):
+        scores = len(odd) > max(1, len(chosen) / 4) or len(ignored) > max(8, 3 * len(chosen))
+        alone = len(chosen) == 1 and len(ignored) > 1
+        if scores or alone or _unlike({j: numeric[j] for j in chosen}):
+            doubtful = listing((table.header[j] for j in sorted(chosen)), 8)
             raise InputError(
-                f"no quantities were found: the numeric columns ({listing(ignored, 4)}) look like scores and "
-                "counts; export a table with intensities, or list the sample columns in a sample sheet"
+                "no quantities were found beyond doubt: "
+                + (f"the columns {doubtful} do not look like one set of samples" if chosen else "")
+                + (", and " if chosen and ignored else "")
+                + (f"{listing(ignored, 8)} look like scores and counts" if ignored else "")
+                + "; name the samples with sample_columns= or in a sample sheet, or, if there is a row for "
+                "each run and feature, set run_column=, quantity= and id_column="
             )
         if odd:
             warn(

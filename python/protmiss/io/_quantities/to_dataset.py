@@ -31,6 +31,8 @@ class Quantities:
         If the file states them.
     floor
         Raw values up to this are gaps.
+    plexes
+        Each column's plex, if the samples are labelled.
     facts
         What was detected, for the history.
     """
@@ -45,6 +47,7 @@ class Quantities:
     scale: str | None = None
     zero_is_gap: bool | None = None
     floor: float = 0.0
+    plexes: list[str] | None = None
     facts: dict[str, Any] = field(default_factory=dict)
 
 
@@ -60,6 +63,7 @@ def to_dataset(
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"sample names are repeated ({listing(repeated)}); give each sample its own name")
     array, se, design, unlisted = matrix.array, matrix.se, matrix.design, []
+    columns = list(range(len(names)))
     if sheet is not None:
         columns, design = sheet.apply(matrix.samples)
         if len(columns) < len(names):
@@ -82,13 +86,21 @@ def to_dataset(
     }
     data = Dataset(
         pd.DataFrame(array, index=matrix.features.index, columns=samples, copy=False),
-        None if design is None else design.set_axis(samples),
+        _with_plexes(design, samples, [matrix.plexes[j] for j in columns] if matrix.plexes else []),
         matrix.features,
         se=se,
         copy=False,
         history=[Step("read", details, dict(matrix.dropped))],
     )
     return data if sheet is None else add_fractions(data)
+
+
+def _with_plexes(design: pd.DataFrame | None, samples: pd.Index, plexes: list[str]) -> pd.DataFrame | None:
+    """A plex is a batch, unless the sheet says what the batches are."""
+    if 1 < len(set(plexes)) < len(plexes) and (design is None or "batch" not in design):
+        design = pd.DataFrame({"condition": "all"}, index=samples) if design is None else design
+        design = design.assign(batch=plexes)
+    return None if design is None else design.set_axis(samples)
 
 
 def _restored(name: str, listed: str) -> str:

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import hashlib
+import re
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from protmiss._base import limits
 from protmiss._base.arrays import Floats, Ints, copied
-from protmiss.errors import counted, warn
 from protmiss.io._formats.table import Table, plain_name
-from protmiss.io._quantities import feature_ids
+from protmiss.io._quantities import annotations, doubts, feature_ids
 from protmiss.io._quantities.layout import Layout
+from protmiss.io._quantities.numbering import extend
 from protmiss.io._quantities.row_filters import RowFilter, nothing_left
 from protmiss.io._quantities.to_dataset import Quantities
 
@@ -23,23 +25,25 @@ _TOTALS = ("total", "sum", "grandtotal")
 def read_wide(table: Table, layout: Layout, row_filter: RowFilter) -> Quantities:
     width = len(layout.values)
     array = np.empty((0, width))
-    parts, rows, blanked = [], 0, 0
-    for piece in table.pieces(feature_ids.text_columns(layout, row_filter), list(layout.values)):
+    parts, rows = [], 0
+    texts = feature_ids.text_columns(layout, row_filter)
+    for piece in table.pieces(texts, list(layout.values), row_filter.scores):
         rows += len(piece.numbers)
         limits.check("cells", rows * width, "the table")
-        stays, marks = row_filter(piece)
-        parts.append(feature_ids.row_notes(layout, piece, marks).filter(pa.array(stays)))
+        verdicts = row_filter.judge(piece)
+        stays = row_filter.sift(verdicts.reasons, piece.scores)
+        notes = feature_ids.row_notes(layout, piece, verdicts.marks)
+        if row_filter.localizations:
+            best = row_filter.localization(piece.scores)
+            row_filter.drop(row_filter.poorly_localized, stays, row_filter.is_poorly_localized(best))
+            notes = notes.append_column("localization_probability", pa.array(best, pa.float64()))
+        parts.append(notes.filter(pa.array(stays)))
         start = len(array)
-        array.resize((start + len(parts[-1]), width), refcheck=False)  # grows in place where it can
-        array[start:] = piece.numbers if stays.all() else piece.numbers[stays]
-        blanked += row_filter.blank_cells(piece, stays, array[start:])
+        extend(array, piece.numbers if stays.all() else piece.numbers[stays])
+        row_filter.blank_cells(piece, stays, array[start:])
     if not len(array):
         raise nothing_left(row_filter.dropped)
-    if blanked:
-        warn(
-            f"{counted(blanked, 'value')} that the search engine flagged, or gave a q-value over the limit, "
-            "became gaps; to keep them, set keep='flagged' and max_q_value=1"
-        )
+    row_filter.report_blanks()
     notes = pa.concat_tables(parts)
     if layout.turned:
         return _turn(array, notes.column("").to_pylist(), layout, row_filter)
@@ -51,16 +55,41 @@ def read_wide(table: Table, layout: Layout, row_filter: RowFilter) -> Quantities
         if len(firsts) < len(array):
             row_filter.dropped["copy of another row"] += len(array) - len(firsts)
             array = copied(array, rows=firsts)
-    features = feature_ids.feature_frame(layout, [notes])
-    return Quantities(array, features, list(layout.values.values()), table.design, rows, row_filter.dropped)
+    if layout.guessed:
+        doubts.refuse_stacked_runs(table, layout, notes)
+    samples = dict(list(layout.values.items())[: width // max(len(layout.multiplicities), 1)])
+    if layout.multiplicities:
+        array, notes = _by_multiplicity(array, notes, layout.multiplicities)
+    design = None if table.design is None else table.design.reindex(list(samples))
+    if design is not None and design["condition"].isna().any():
+        design = None
+    features = feature_ids.feature_frame(layout, notes)
+    matrix = Quantities(array, features, list(samples.values()), design, rows, row_filter.dropped)
+    labelled = (table.header[j].removesuffix(f"___{next(iter(layout.multiplicities), '')}") for j in samples)
+    if all(plexes := [re.fullmatch(layout.engine.plex_form, header) for header in labelled]):
+        matrix.plexes = [found[1] for found in plexes if found]
+    return matrix
+
+
+def _by_multiplicity(array: Floats, notes: pa.Table, names: tuple[str, ...]) -> tuple[Floats, pa.Table]:
+    """A row for each multiplicity at which a site was measured, or one for a site that never was."""
+    array = array.reshape(len(notes), len(names), -1)
+    measured = (np.nan_to_num(array) != 0).any(axis=2)
+    measured[:, 0] |= ~measured.any(axis=1)
+    sites, multiplicities = np.nonzero(measured)
+    notes, labels = notes.take(sites), pa.array(names).take(multiplicities)
+    ids = pc.binary_join_element_wise(notes.column(""), labels, "/M")
+    notes = notes.set_column(notes.column_names.index(""), "", ids)
+    return array[measured], notes.append_column("multiplicity", labels)
 
 
 def _turn(array: Floats, samples: list[str], layout: Layout, row_filter: RowFilter) -> Quantities:
     ids = [names[0] for names in layout.values.values()]
-    stays, marks = row_filter.by_name(ids)
+    verdicts = row_filter.judge_names(ids)
+    stays = row_filter.sift(verdicts.reasons, {})
     if not stays.any():
         raise nothing_left(row_filter.dropped)
-    features = pd.DataFrame(marks, index=feature_ids.distinct(ids))[stays]
+    features = pd.DataFrame(verdicts.marks, index=feature_ids.distinct(ids))[stays]
     array = copied(array.T, rows=np.flatnonzero(stays))
     return Quantities(array, features, [[name] for name in samples], None, len(stays), row_filter.dropped)
 
@@ -73,7 +102,7 @@ def _merge_copies(array: Floats, notes: pa.Table) -> tuple[Ints, pa.Table]:
     firsts = np.array([rows[0] for rows in copies.values()])
     merged = notes.take(firsts)
     if "protein" in notes.column_names:
-        names = feature_ids.without_blanks(notes.column("protein")).to_pylist()
+        names = annotations.without_blanks(notes.column("protein")).to_pylist()
         groups = [";".join(sorted({names[i] for i in rows} - {None})) for rows in copies.values()]
         merged = merged.set_column(notes.column_names.index("protein"), "protein", pa.array(groups))
     return firsts, merged

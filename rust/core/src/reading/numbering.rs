@@ -1,0 +1,102 @@
+//! Numbers the distinct rows of some text columns in order of first appearance, across pieces.
+//!
+//! A report lists its features in the same order for each run, or all runs of a feature together.
+//! So the previous row's number and its successor are tried before the hash table, whose lookups
+//! miss the cache.
+
+use std::hash::BuildHasher;
+
+use hashbrown::{DefaultHashBuilder, HashTable};
+
+use super::Text;
+use crate::{Error, Result};
+
+/// The rows seen so far, each stored as its cells with a separator after each.
+#[derive(Default)]
+struct Keys {
+    bytes: Vec<u8>,
+    ends: Vec<usize>,
+}
+
+impl Keys {
+    fn get(&self, number: usize) -> Option<&[u8]> {
+        let end = *self.ends.get(number)?;
+        Some(&self.bytes[if number == 0 { 0 } else { self.ends[number - 1] }..end])
+    }
+}
+
+/// No UTF-8 text holds this byte.
+const SEPARATOR: u8 = 0xFF;
+
+#[derive(Default)]
+pub struct Numbering {
+    keys: Keys,
+    table: HashTable<(u32, u32)>,
+    hasher: DefaultHashBuilder,
+}
+
+pub struct Numbered {
+    /// Each row's number.
+    pub numbers: Vec<i32>,
+    /// The rows that were met for the first time.
+    pub firsts: Vec<i64>,
+}
+
+/// The table keeps 32 bits of each hash, so that growing it does not read the keys again.
+fn widened(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
+}
+
+impl Numbering {
+    pub fn number(&mut self, columns: &[Text<'_>], rows: usize) -> Result<Numbered> {
+        let mut found = Numbered { numbers: Vec::with_capacity(rows), firsts: Vec::new() };
+        let (mut key, mut previous) = (Vec::new(), 0);
+        for row in 0..rows {
+            key.clear();
+            for column in columns {
+                let cell = column.cell(row).ok_or_else(|| Error::Input("a column is too short".into()))?;
+                key.extend_from_slice(cell);
+                key.push(SEPARATOR);
+            }
+            let known = self.keys.ends.len();
+            let guessed = [previous, previous + 1].into_iter().find(|&n| self.keys.get(n) == Some(&key));
+            previous = guessed.unwrap_or_else(|| self.find_or_add(&key));
+            if previous == known {
+                found.firsts.push(row as i64);
+            }
+            let too_many = |_| Error::Input("the table has over two billion features; split it".into());
+            found.numbers.push(i32::try_from(previous).map_err(too_many)?);
+        }
+        Ok(found)
+    }
+
+    fn find_or_add(&mut self, key: &[u8]) -> usize {
+        let hash = self.hasher.hash_one(key) as u32;
+        let same = |&(other, n): &(u32, u32)| other == hash && self.keys.get(n as usize) == Some(key);
+        if let Some(&(_, number)) = self.table.find(widened(hash), same) {
+            return number as usize;
+        }
+        let number = self.keys.ends.len();
+        self.keys.bytes.extend_from_slice(key);
+        self.keys.ends.push(self.keys.bytes.len());
+        self.table.insert_unique(widened(hash), (hash, number as u32), |entry| widened(entry.0));
+        number
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rows_are_numbered_across_pieces_and_cells_do_not_run_together() {
+        let mut numbering = Numbering::default();
+        let left = Text { offsets: &[0, 2, 3, 5], bytes: b"abaab" };
+        let right = Text { offsets: &[0, 1, 3, 4], bytes: b"cbcc" };
+        let first = numbering.number(&[left, right], 3).unwrap();
+        assert_eq!((first.numbers, first.firsts), (vec![0, 1, 0], vec![0, 1]));
+        let second = numbering.number(&[left, left], 2).unwrap();
+        assert_eq!((second.numbers, second.firsts), (vec![2, 3], vec![0, 1]));
+        assert!(numbering.number(&[left], 4).is_err());
+    }
+}
