@@ -1,17 +1,19 @@
 """The default pipeline at cohort scale, and the time it takes to start."""
 
+import os
 import pickle
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import protmiss as pm
-from harness import Row, benchmark, in_fresh_process, main, seconds
+from harness import Row, Unavailable, benchmark, in_fresh_process, in_turns, main, seconds, shared
 
 
 def cohort(rows: int, samples: int) -> pm.Dataset:
@@ -44,7 +46,7 @@ def pipeline_scaling() -> Iterator[Row]:
 
 _RUN = """
 import pathlib, protmiss as pm
-from protmiss.pipeline._run import _Runner
+from protmiss.pipeline import _run
 folder, spent = pathlib.Path({folder!r}), []
 
 def timed(method):
@@ -56,7 +58,8 @@ def timed(method):
         return result
     return call
 
-_Runner.load, _Runner.write = timed(_Runner.load), timed(_Runner.write)
+for owner, name in ((_run._Runner, "load"), (_run.Writer, "_write"), (_run, "render")):
+    setattr(owner, name, timed(getattr(owner, name)))
 """
 
 
@@ -87,6 +90,68 @@ def run_many_features() -> Iterator[Row]:
 @benchmark
 def run_many_samples() -> Iterator[Row]:
     yield from whole_run(60_000, 1500)
+
+
+def single_cells(rows: int, cells: int, plexes: int) -> pm.Dataset:
+    """Proteins in two kinds of cell. Each plex has its own level of each protein, and loses many whole."""
+    rng = np.random.default_rng(0)
+    plex, kind = np.arange(cells) * plexes // cells, np.arange(cells) % 2
+    means, change = (
+        rng.normal(12, 1.5, (rows, 1)),
+        rng.normal(0, 1, (rows, 1)) * (rng.random((rows, 1)) < 0.1),
+    )
+    values = means + change * kind + rng.normal(0, 0.6, (rows, plexes))[:, plex]
+    values += rng.normal(0, 0.5, values.shape)
+    values[values + rng.normal(0, 0.7, values.shape) < 10] = np.nan
+    values[(means + rng.normal(0, 1.5, (rows, plexes)) < 12)[:, plex]] = np.nan
+    names = [f"cell{j}" for j in range(cells)]
+    design = pd.DataFrame({"condition": np.array(["A", "B"])[kind], "batch": plex}, index=names)
+    return pm.Dataset(pd.DataFrame(values, [f"P{i}" for i in range(rows)], names), design, copy=False)
+
+
+def single_cell_run(rows: int, cells: int, plexes: int) -> tuple[float, float]:
+    """Seconds and peak MB of `run`, from file to report."""
+    with tempfile.TemporaryDirectory() as folder:
+        data, table, sheet = single_cells(rows, cells, plexes), f"{folder}/table.tsv", f"{folder}/design.tsv"
+        pm.io.write_table(np.exp2(data.values).round(1), table)
+        pm.io.write_table(data.design.rename_axis("sample"), sheet)
+        del data
+        return in_fresh_process(
+            "import protmiss as pm", f"pm.run({table!r}, design={sheet!r}, out={folder!r})"
+        )
+
+
+@benchmark
+def run_single_cells() -> Iterator[Row]:
+    small, (elapsed, peak) = single_cell_run(3000, 1000, 60), single_cell_run(3000, 10_000, 600)
+    yield Row("`run`, 3,000 x 10,000 in 600 plexes", elapsed, "3,000 x 1,000 in 60", small[0], at_most=15)
+    allowed = 8 * (8 * 3000 * 10_000 / 1e6) + 500
+    yield Row("Its peak memory", peak, "eight matrices + 500 MB", allowed, at_most=1, unit="MB")
+
+
+@benchmark
+def whole_commands() -> Iterator[Row]:
+    """Against an earlier build, in the folder that PROTMISS_BASELINE names: the one that holds `protmiss/`."""
+    if not (baseline := os.environ.get("PROTMISS_BASELINE")):
+        raise Unavailable("PROTMISS_BASELINE names no earlier build")
+    study = shared("data", "truth", "ionstar_ecoli_human")
+    ionstar = ["run", str(study / "matrix.tsv.gz"), "--design", str(study / "design.tsv")]
+    with tempfile.TemporaryDirectory() as folder:
+        # Both keep their bytecode, as an installed package does.
+        ours = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": f"{folder}/bytecode"}
+
+        def command(arguments: list[str], environment: dict[str, str]) -> None:
+            line = [sys.executable, "-m", "protmiss", *arguments, "--out", tempfile.mkdtemp(dir=folder)]
+            subprocess.run(line, env=environment, check=True, capture_output=True)
+
+        builds = [ours, ours | {"PYTHONPATH": baseline}]
+        for build in builds:
+            command(["demo"], build)
+        for task, arguments, floor in (("demo`", ["demo"], 1.5), ("run` on IonStar", ionstar, 2)):
+            now, before = in_turns(*(partial(command, arguments, build) for build in builds), rounds=3)
+            yield Row(
+                f"`protmiss {task}, as a whole process", now, "the earlier build", before, at_least=floor
+            )
 
 
 @benchmark

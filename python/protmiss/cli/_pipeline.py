@@ -20,15 +20,15 @@ if TYPE_CHECKING:
 @click.argument("table", required=False)
 @click.option("-o", "--out", metavar="FOLDER", help="Where to write. Required, here or in --config.")
 @click.option("--config", metavar="FILE", help="Options in TOML, or the run.json of a run to repeat.")
-@CONTROL
-@MIN_PEPTIDES
 @flags.PREPARE
+@MIN_PEPTIDES
 @flags.normalizing("median")
 @flags.method("diagnose", "--diagnose", "How to diagnose the gaps, or none. [selection]")
 @flags.method("impute", "--impute", "How to fill the gaps, or none. [selection]")
 @flags.IMPUTE
 @flags.method("compare", "--compare", "How to test for change, or none. [selection]")
 @flags.level("feature skips the test of proteins; protein insists on it, even for sites.")
+@CONTROL
 @flags.COMPARE
 @PROTEOME
 @WEIGHTS
