@@ -131,7 +131,7 @@ def run_single_cells() -> Iterator[Row]:
 
 @benchmark
 def whole_commands() -> Iterator[Row]:
-    """Against an earlier build, in the folder that PROTMISS_BASELINE names: the one that holds `protmiss/`."""
+    """Against an earlier build. PROTMISS_BASELINE names the folder that holds its `protmiss/`."""
     if not (baseline := os.environ.get("PROTMISS_BASELINE")):
         raise Unavailable("PROTMISS_BASELINE names no earlier build")
     study = shared("data", "truth", "ionstar_ecoli_human")
