@@ -238,6 +238,15 @@ def test_without_a_sheet_a_guess_is_written_and_not_used(files):
     assert guess.exists()
 
 
+def test_a_sheet_of_covariates_asks_for_a_formula_and_gets_no_guess(files):
+    table, sheet, out = files
+    covariates = pd.DataFrame({"age": range(8), "weight": [3, 1, 4, 1, 5, 9, 2, 6]}, read(sheet).index)
+    result = run(table, design=covariates, out=out)
+    assert any(message.endswith("give one with formula=") for message in result.warnings)
+    assert "design_guess.tsv" not in contents(out)
+    assert run(table, design=covariates[["age"]]).results["p_value"].notna().any()
+
+
 def test_conditions_in_the_file_that_cannot_be_tested_do_not_stop_the_run(tmp_path):
     wide = (2 ** simulated(60).complete[["A1", "B1"]]).rename_axis(index="PeptideSequence", columns="Run")
     long = wide.stack().rename("Intensity").reset_index()

@@ -247,3 +247,22 @@ def test_the_heat_map_centres_the_clearest_rows_and_marks_their_gaps(data, resul
     np.testing.assert_array_equal(marked, np.argwhere(data.values.loc[top].isna()))
     with pytest.raises(pm.InputError, match=r"aggregate\(data\)"):
         plots.heat_map(data, pm.compare(data, level="protein"), ax=new_axes())
+
+
+def test_no_label_touches_another(data, results):
+    import matplotlib.pyplot as plt
+
+    plt.switch_backend("agg")
+    long = results.rename(index="{} of a long name".format)
+    cohort = simulated(100, n_conditions=12, n_subjects=3).data
+    made = [plots.volcano(long), plots.heat_map(data, results), plots.pca(data)]
+    for ax in [
+        *made,
+        *(plot(cohort) for plot in (plots.correlations, plots.cvs, plots.only_in_one_condition)),
+    ]:
+        ax.figure.canvas.draw()
+        for texts in (ax.texts, ax.get_xticklabels(), ax.get_yticklabels()):
+            boxes = [text.get_window_extent().padded(-0.5) for text in texts]
+            assert not any(box.count_overlaps(boxes[:k]) for k, box in enumerate(boxes))
+        plt.close(ax.figure)
+    assert len(made[0].texts) >= 3

@@ -266,3 +266,13 @@ def test_ten_thousand_samples_give_a_small_page(page):
     text = page(data, results=pm.compare(data, method="t"))
     assert len(text) < 1_500_000
     assert "the first 1,000 of 10,000 samples" in text
+
+
+def test_a_small_change_for_each_year_is_not_doubted(page):
+    age = np.arange(20, 80)
+    values = np.random.default_rng(0).normal(20, 0.1, (300, 60))
+    values[:100] += 0.02 * age
+    data = pm.Dataset(values, pd.DataFrame({"condition": "all", "age": age}))
+    results = pm.compare(data, "age", formula="~ age", method="t")
+    assert (results["q_value"] < 0.05).sum() >= 100
+    assert "Caution" not in page(data, results=results)

@@ -128,11 +128,16 @@ class _Runner:
         settings, steps, out = self.settings, self.steps, self.settings.out
         data = steps.prepare(steps.call(self.load))
         obstacle = self.obstacle(data) if self.compares else None
-        if unlabelled := obstacle is not None:
+        unlabelled = obstacle is not None and "no formula" not in obstacle
+        if obstacle is not None:
             self.compares = False
             guess = f"check {names.GUESS}, a guess from the samples' names, and give it"
-            remedy = guess if out else "give a sheet"
-            steps.warnings.append(f"{obstacle}, so nothing was compared; {remedy} as the design")
+            remedy = (
+                f"{guess if out else 'give a sheet'} as the design"
+                if unlabelled
+                else "give one with formula="
+            )
+            steps.warnings.append(f"{obstacle}, so nothing was compared; {remedy}")
         advice = []
         if self.compares:
             steps.call(warn_if_imputed, data)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _NAMED_POINTS = 10
+_LINE_SPACING, _SMALLEST_FONT = 1.35, 5.0
 _GRID = 500  # finer than a marker
 
 
@@ -145,9 +146,13 @@ def heat_map(
     _style.shaded(ax, centred, _style.DOWN_AND_UP, (-reach, reach), "log2 against the row's mean")
     size = min(3.0, 150 / len(order))
     ax.plot(*np.nonzero(np.isnan(seen))[::-1], "o", color=_style.INK, ms=size, mec="white", mew=size / 8)
-    step = -(-len(top) * 9 // int(ax.bbox.height * 72 / ax.figure.dpi + 1))  # a name needs 9 points
+    pitch = (
+        ax.bbox.height * 72 / ax.figure.dpi / len(top)
+    )  # points; a layout engine may yet shrink it a little
+    font = float(np.clip(pitch / _LINE_SPACING, _SMALLEST_FONT, _style.SMALL - 1))
+    step = max(int(np.ceil(_LINE_SPACING * font / pitch - 1e-9)), 1)
     names = [_style.plain(name, 20) for name in comparison.labels(top[::step])]
-    ax.set_yticks(range(0, len(top), step), names, fontsize=_style.SMALL - 1.5)
+    ax.set_yticks(range(0, len(top), step), names, fontsize=font)
     return ax
 
 

@@ -160,22 +160,22 @@ def name_points(ax: Axes, points: Floats, rows: Ints, labels: Sequence[str]) -> 
     taken: list[tuple[float, float, float]] = []
     for row, label in zip(rows, labels, strict=True):
         (x, y), width = places[row], 0.015 * (len(label) + 1)
-        level = places[np.abs(places[:, 1] - y) < 0.022, 0]
-        for side in (1, -1) if x > 0.5 else (-1, 1):
-            start, end = sorted((x + 0.012 * side, x + (0.012 + width) * side))
-            crowded = any(abs(y - at) < 0.045 and start < stop and begin < end for begin, stop, at in taken)
-            if start > 0 and end < 1 and not crowded and not ((start < level) & (level < end)).any():
-                taken.append((start, end, y))
+        beside = [(1, 0), (-1, 0)] if x > 0.5 else [(-1, 0), (1, 0)]
+        for across, up in [*beside, (0, 1), (0, -1), (-1, 1), (1, 1)]:
+            start, at = x + 0.012 * across + width * (across - 1) / 2, y + 0.04 * up
+            end = start + width
+            level = places[np.abs(places[:, 1] - at) < 0.022, 0]
+            crowded = any(
+                abs(at - other) < 0.05 and start < stop and begin < end for begin, stop, other in taken
+            )
+            inside = start > 0 and end < 1 and 0 < at < 1
+            if inside and not crowded and not ((start < level) & (level < end)).any():
+                taken.append((start, end, at))
                 look: dict[str, Any] = {"fontsize": SMALL - 1.5, "color": INK, "in_layout": False}
-                align = "left" if side > 0 else "right"
+                align = ("right", "center", "left")[across + 1]
+                shift = 5 * across, 8 * up
                 ax.annotate(
-                    label,
-                    points[row],
-                    (5 * side, 0),
-                    textcoords="offset points",
-                    ha=align,
-                    va="center",
-                    **look,
+                    label, points[row], shift, textcoords="offset points", ha=align, va="center", **look
                 )
                 break
 

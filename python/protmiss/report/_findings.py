@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -167,6 +168,13 @@ def _design(analysis: Analysis) -> list[Finding]:
     return [Finding("Design", " ".join([f"The model was {settings['formula']}.", *about_subjects(settings)]))]
 
 
+def _is_slope(comparison: Comparison, analysis: Analysis) -> bool:
+    """Whether the change is for one unit of a covariate, such as a year, and so may rightly be small."""
+    covariates = map(str, analysis.data.design.select_dtypes("number"))
+    named = any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", comparison.name) for name in covariates)
+    return named and " vs " not in comparison.name
+
+
 def _doubt(analysis: Analysis) -> list[Finding]:
     """With many samples, a small error of normalisation makes every unchanged row significant."""
     level = analysis.levels[0]
@@ -175,10 +183,8 @@ def _doubt(analysis: Analysis) -> list[Finding]:
         if hits < _MIN_TO_JUDGE:
             continue
         where = f"In {comparison.name}, most" if len(level.comparisons) > 1 else "Most"
-        if (
-            2 * np.count_nonzero(np.abs(comparison.column("log2fc")[comparison.changed]) < _TINY_CHANGE)
-            > hits
-        ):
+        tiny = np.abs(comparison.column("log2fc")[comparison.changed]) < _TINY_CHANGE
+        if 2 * np.count_nonzero(tiny) > hits and not _is_slope(comparison, analysis):
             text = (
                 f"{where} of the changes are under 10%, which a slight error of normalisation can cause. "
                 "Test for larger changes with --min-log2fc."
