@@ -37,5 +37,5 @@ def save(figure: Figure, name: str) -> None:
 
 def save_png(png: bytes, name: str) -> None:
     """Write docs/images/NAME.png in 256 colours, which keeps the repository small."""
-    image = Image.open(BytesIO(png)).convert("RGB").quantize(256, dither=Image.Dither.NONE)
+    image = Image.open(BytesIO(png)).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
     image.save(DOCS / "images" / f"{name}.png", optimize=True)
