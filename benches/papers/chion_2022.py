@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from replication import Tables, as_measured, main, public
+from replication import Tables, main, public
 
 import protmiss as pm
 from protmiss.evaluation import Simulation, confusion
@@ -22,10 +22,14 @@ def imputed(data: pm.Dataset, method: str, seed: int) -> pm.Imputation:
 
 
 def workflows(filled: pm.Imputation, changed: pd.Series, **level: str) -> pd.DataFrame:
-    """The scores of single imputation and of the paper's pooling, at a false discovery rate of 5%."""
+    """The scores of single imputation and of the paper's pooling, at a false discovery rate of 5%.
+
+    As in the paper, the single imputation is one random draw, and not the imputer's best guess.
+    """
+    single = pm.Dataset(filled.draws[0], filled.data.design, filled.data.features)
     plain = {"trend": False, "robust": False, **level}
     tables = {
-        "single": pm.compare(as_measured(filled), method="moderated_t", **plain),
+        "single": pm.compare(single, method="moderated_t", **plain),
         "rubin": pm.compare(filled, method="rubin", variance="projection", **plain),
     }
     return pd.DataFrame({name: confusion(table, changed) for name, table in tables.items()}).T

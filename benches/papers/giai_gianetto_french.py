@@ -13,6 +13,7 @@ ESTIMATORS = {
     "weibull, default": {"method": "weibull"},
     "logit": {"method": "logit"},
     "patra_sen": {"method": "patra_sen"},
+    "patra_sen, published": {"method": "patra_sen", "threshold": "published"},
 }
 
 

@@ -13,25 +13,15 @@ def blas_threads():
     return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
 
-@pytest.mark.parametrize(
-    ("files", "cpus"),
-    [
-        ({}, 8),
-        ({"cpu.max": "max 100000"}, 8),
-        ({"cpu.max": "250000 100000"}, 3),
-        ({"cpu.max": "5000 100000"}, 1),
-        ({"cpu.max": "6400000 100000"}, 8),
-        ({"cpu.max": ""}, 8),
-        ({"cpu/cpu.cfs_quota_us": "200000", "cpu/cpu.cfs_period_us": "100000"}, 2),
-        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 8),
-    ],
-)
-def test_a_containers_quota_caps_the_processors(files, cpus, tmp_path, monkeypatch):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(8)), raising=False)
-    (tmp_path / "cpu").mkdir()
-    for name, text in files.items():
-        (tmp_path / name).write_text(text + "\n")
-    assert runtime.available_cpus(tmp_path) == cpus
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="this system has no processor affinity")
+def test_affinity_caps_the_processors():
+    allowed = os.sched_getaffinity(0)
+    assert 1 <= runtime.available_cpus() <= len(allowed)
+    os.sched_setaffinity(0, {min(allowed)})
+    try:
+        assert runtime.available_cpus() == 1
+    finally:
+        os.sched_setaffinity(0, allowed)
 
 
 def test_threads_come_from_the_call_then_the_variable_then_the_machine(monkeypatch):

@@ -267,3 +267,14 @@ def test_awkward_tables_give_a_ranking_or_an_input_error(mask, kind):
 def test_bad_options(data, settings, message):
     with pytest.raises(pm.InputError, match=message):
         pm.benchmark(data, mask="mcar", **settings)
+
+
+def test_the_scaled_nrmse_standardises_each_row_first():
+    truth = np.random.default_rng(0).normal(size=(40, 8)) * np.arange(1, 41)[:, None] / 10 + 20
+    truth[0] = 20  # a row that does not vary cannot be standardised, and is left out
+    gaps = np.arange(8) == np.arange(40)[:, None] % 8
+    filled = pm.impute(np.where(gaps, np.nan, truth), method="mean")
+    mean, sd = truth[1:].mean(axis=1, keepdims=True), truth[1:].std(axis=1, ddof=1, keepdims=True)
+    true, guess = (((x[1:] - mean) / sd)[gaps[1:]] for x in (truth, filled.values.to_numpy()))
+    expected = np.sqrt(np.mean((guess - true) ** 2) / true.var())
+    assert pm.evaluation.imputation_scores(filled, truth)["nrmse_scaled"] == pytest.approx(expected)

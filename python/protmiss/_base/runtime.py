@@ -7,7 +7,6 @@ Rust kernel that was handed a `job`.
 
 from __future__ import annotations
 
-import math
 import os
 import threading
 import zlib
@@ -16,13 +15,13 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from protmiss._base import options
+from protmiss._native import available_cpus
 from protmiss.errors import InputError
 
 T = TypeVar("T")
@@ -52,19 +51,6 @@ class _Scope:
 
 
 _current: ContextVar[_Scope | None] = ContextVar("protmiss_scope", default=None)
-
-
-def available_cpus(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
-    """The processors this process may use, given its affinity and its container's quota."""
-    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
-        try:
-            quota, period = (int(word) for name in files for word in (cgroup / name).read_text().split())
-        except (OSError, ValueError):  # no such hierarchy, or the quota is "max"
-            continue
-        if quota > 0 and period > 0:
-            cpus = min(cpus, math.ceil(quota / period))
-    return cpus
 
 
 def _default_threads() -> int:

@@ -69,3 +69,10 @@ def test_unusable_neighbours_are_refused_and_none_at_all_warned_of():
     with pytest.warns(pm.ProtmissWarning, match="none are fused"):
         alone = filled(values, "frmf", neighbours=pd.DataFrame(np.eye(18)))
     np.testing.assert_array_equal(alone, filled(values, "frmf"))
+
+
+def test_fusing_every_pair_of_samples_is_only_a_larger_ridge():
+    values = hide(low_rank(200, 20, noise=0.5))
+    fused = filled(values, "frmf", neighbours="data", similarity=-1, penalty=0.2, fusion=20)
+    ridge, plain = (filled(values, "frmf", penalty=0.2 * k) for k in (np.sqrt(1 + 40 * 20 / 19), 1))
+    assert np.std(fused - ridge) < 0.1 * np.std(fused - plain)

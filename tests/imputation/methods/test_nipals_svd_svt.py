@@ -73,3 +73,16 @@ def test_scaling_makes_each_feature_count_alike():
         for s in (True, False)
     ]
     assert moved[0] < 0.5 * moved[1]
+
+
+def test_shrunk_nipals_projects_each_row_with_its_gaps_at_zero():
+    values = hide(low_rank(200, 12, noise=0.3))
+    gaps, means = np.isnan(values), np.nanmean(values, axis=1, keepdims=True)
+    centred, loadings = np.nan_to_num(values - means), np.ones(12) + np.arange(12)
+    for _ in range(500):
+        scores = centred @ loadings / (loadings @ loadings)
+        loadings = scores @ centred / (scores**2 @ ~gaps)
+        loadings /= np.linalg.norm(loadings)
+    expected = means + np.outer(centred @ loadings, loadings)
+    found = filled(values, "nipals", rank=1, shrink=True, tolerance=1e-10)
+    np.testing.assert_allclose(found[gaps], expected[gaps], atol=1e-6)

@@ -1,5 +1,8 @@
 //! The empirical Bayes prior on residual variances (Smyth 2004), with a trend (Law 2014): a scaled F
 //! distribution, fitted by the moments of the variances' logarithms.
+//!
+//! The trend is a natural spline of at most four columns. It is fitted once for each relabelling, on threads
+//! that cannot call SciPy.
 
 use statrs::function::gamma::digamma;
 

@@ -78,7 +78,9 @@ class _Scatter:
         used, filled = block.gaps.sum(axis=1) == 0, block.values.copy()
         if start != "complete":
             used[:] = True
-            filled[block.gaps] = (nipals if start == "nipals" else svt)(block).values
+            # The authors' NIPALS is that of pcaMethods, on standardised features.
+            first = nipals(block, shrink=True, scale=True) if start == "nipals" else svt(block)
+            filled[block.gaps] = first.values
         peak = np.nanmax(filled, axis=1, keepdims=True)
         linear = np.exp2(np.maximum(filled - peak, -500))
         total = np.nanmean(linear, axis=1, keepdims=True) * linear.shape[1]

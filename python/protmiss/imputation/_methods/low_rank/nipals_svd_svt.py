@@ -58,9 +58,9 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 1e-12 * bottom.max())
 
 
-def _component(residual: Floats, seen: Floats, floor: float, stop: Stopping) -> tuple[Floats, Floats]:
-    """Scores and loadings by alternating regressions that skip the gaps."""
-    blocks, least = runtime.row_blocks(*residual.shape), floor * seen.sum(axis=1)
+def _component(residual: Floats, seen: Floats, least: Floats, stop: Stopping) -> tuple[Floats, Floats]:
+    """Scores and loadings by alternating regressions that skip the gaps. No divisor is under `least`."""
+    blocks = runtime.row_blocks(*residual.shape)
     scores = residual[:, np.argmax(np.einsum("ij,ij->j", residual, residual))].copy()
 
     def sums(part: slice) -> Floats:
@@ -81,6 +81,7 @@ def nipals(
     *,
     rank: int = 3,
     floor: float = 0.5,
+    shrink: bool = False,
     center: str = "features",
     scale: bool = False,
     max_iterations: int = 5000,
@@ -95,6 +96,9 @@ def nipals(
     floor
         A row's score is divided by the squared loadings of its observed samples, and explodes where
         those are near 0. They count as at least this share of the average; 0 gives plain NIPALS.
+    shrink
+        Divide by the squared loadings of all samples instead, as pcaMethods does. A row's scores then
+        shrink with its share of gaps, so sparse rows are not overfitted at a high rank.
     center, scale
         Whose means are removed first (``"features"``, ``"samples"`` or ``"none"``), and whether
         they are also brought to the same spread.
@@ -105,12 +109,14 @@ def nipals(
     floor = options.number("floor", floor, 0, 1)
     table = Centred.of(block, center, scale)
     residual, seen = table.values, (~block.gaps).astype(np.float64)
+    # The squared loadings average 1, so those of all samples sum to their number.
+    least = np.full(len(seen), seen.shape[1]) if options.flag("shrink", shrink) else floor * seen.sum(axis=1)
     rows, columns = np.nonzero(block.gaps)
     fitted = np.zeros(len(rows))
     for _ in range(usable_rank("nipals", rank, table.most)):
         if rms(residual) < 1e-10:
             break
-        scores, loadings = _component(residual, seen, floor, stop)
+        scores, loadings = _component(residual, seen, least, stop)
         fitted += scores[rows] * loadings[columns]
         residual -= seen * scores[:, None] * loadings
     return table.fill(block, "nipals", fitted)

@@ -1,0 +1,161 @@
+"""How many faults the tests notice: a random sample of mutants of the statistical core.
+
+    python benches/mutation.py python --sample 60      # needs mutmut 3.10
+    python benches/mutation.py rust --sample 15        # needs cargo-mutants
+
+Those tools make the mutants. They are run here, in a copy of the tree, because the Rust kernels are tested
+from Python, and so that each meets only the tests of its own area. Mutants of messages are left out.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import random
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import pytest
+import scipy.optimize
+import scipy.stats  # noqa: F401  loaded once, before each mutant's process is forked
+
+ROOT = Path(__file__).resolve().parents[1]
+METHODS = "imputation/methods/test_"
+LINEAR = "inference/test_against_peers inference/test_rubin inference/test_resampling"
+# Source files, and their tests with the quickest first.
+AREAS = {
+    "python": {
+        "diagnosis/_methods/[wgb]*.py": "diagnosis/test_equations diagnosis/test_diagnose",
+        "imputation/_methods/mi_hybrid.py": f"{METHODS}mi_hybrid",
+        "imputation/_methods/left_censored/igcda.py": f"{METHODS}igcda_pa",
+        "imputation/_methods/regression/mle.py": f"{METHODS}mle",
+        "imputation/_methods/low_rank/frmf.py": f"{METHODS}frmf",
+        "inference/_methods/[tr]*.py": LINEAR,
+        "inference/_methods/presence.py": "inference/test_combined",
+        "inference/_fdr.py": "inference/test_combined",
+        "inference/_permutation/exchangeability.py": "inference/test_combined",
+        "inference/_permutation/re*.py": "inference/test_resampling",
+        "_linear/[fm]*.py": "inference/test_against_peers linear/test_designs",
+    },
+    "rust": {
+        "linear/*.rs": f"{LINEAR} linear/test_designs",
+        "diagnosis/weibull.rs": "diagnosis/test_equations",
+        "permutation/*.rs": "inference/test_combined",
+        "neighbours/slsa.rs": f"{METHODS}knn_slsa",
+        "imputation/mle.rs": f"{METHODS}mle",
+    },
+}
+FOLDERS = {"python": "python/protmiss", "rust": "rust/core/src"}
+MESSAGES = re.compile(r"""\s*(f?["']|(warn|InputError|runtime\.(report|job)|limits\.check)\()""")
+PATIENCE = 60  # seconds, after which a mutant counts as caught in a loop
+
+
+@dataclass(frozen=True)
+class Mutant:
+    change: str
+    source: Callable[[], str]
+
+
+def python_mutants(path: Path) -> Iterator[Mutant]:
+    from mutmut.mutation.file_mutation import create_mutations
+
+    code = re.sub(r"(?m)^(\s*)@", r"\1#@", path.read_text())  # mutmut would skip what is decorated
+    module, mutations, *_ = create_mutations(str(path), code)
+
+    def source(old: object, new: object) -> str:
+        return re.sub(r"(?m)^(\s*)#@", r"\1@", module.deep_replace(old, new).code)
+
+    for mutation in mutations:
+        nodes = mutation.original_node, mutation.mutated_node
+        old, new = (" ".join(module.code_for_node(node).split()) for node in nodes)
+        if not MESSAGES.match(old):
+            yield Mutant(f"{old[:150]}  ->  {new[:150]}", partial(source, *nodes))
+
+
+def rust_mutants(path: Path) -> Iterator[Mutant]:
+    command = ["cargo", "mutants", "--list", "--json", "--package", "protmiss-core", "--file", str(path)]
+    lines = path.read_text().splitlines(keepends=True)
+
+    def source(mutant: dict) -> str:
+        start, end = (mutant["span"][key] for key in ("start", "end"))
+        start, end = (len("".join(lines[: at["line"] - 1])) + at["column"] - 1 for at in (start, end))
+        return "".join(lines)[:start] + mutant["replacement"] + "".join(lines)[end:]
+
+    for mutant in json.loads(subprocess.run(command, capture_output=True, check=True).stdout):
+        yield Mutant(mutant["name"], partial(source, mutant))
+
+
+def builds() -> bool:
+    """Without optimising, which takes far longer than the tests gain by it."""
+    environment = os.environ | {"PYO3_BUILD_EXTENSION_MODULE": "1", "CARGO_PROFILE_DEV_DEBUG": "0"}
+    command = ["cargo", "build", "--quiet", "--package", "protmiss-bindings"]
+    command += ["--config", 'profile.dev.package."*".opt-level=1']
+    if subprocess.run(command, env=environment, capture_output=True, check=False).returncode:
+        return False
+    shutil.copy(next(Path("target/debug").glob("lib_native.*[ob]")), "python/protmiss/_native.abi3.so")
+    return True
+
+
+def passes(tests: str) -> bool:
+    if (child := os.fork()) == 0:
+        signal.alarm(PATIENCE)
+        quiet = os.open(os.devnull, os.O_WRONLY)
+        os.dup2(quiet, 1), os.dup2(quiet, 2)
+        os._exit(pytest.main(["-x", "--tb=no", "--assert=plain", *(f"tests/{t}.py" for t in tests.split())]))
+    return os.waitpid(child, 0)[1] == 0
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("language", choices=AREAS)
+    parser.add_argument("--sample", type=int, default=50, help="how many mutants to try")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", type=int, nargs="+", help="try these of the sample again, by number")
+    parser.add_argument("--area", nargs=2, metavar=("FILES", "TESTS"), help="in place of the usual areas")
+    parser.add_argument("--copy", type=Path, help="where to keep the copy, and its build, between runs")
+    arguments = parser.parse_args()
+    rust, areas = arguments.language == "rust", dict([arguments.area] if arguments.area else [])
+    with tempfile.TemporaryDirectory() as scratch:
+        copy = arguments.copy or scratch
+        shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "target"), dirs_exist_ok=True)
+        os.chdir(copy)
+        sys.path.insert(0, str(Path("python").resolve()))
+        every = [
+            (path, tests, mutant)
+            for files, tests in (areas or AREAS[arguments.language]).items()
+            for path in sorted(Path(FOLDERS[arguments.language]).glob(files))
+            for mutant in (rust_mutants if rust else python_mutants)(path)
+        ]
+        chosen = random.Random(arguments.seed).sample(every, min(arguments.sample, len(every)))
+        if rust and not builds():
+            sys.exit("the extension does not build")
+        verdicts = []
+        for number, (path, tests, mutant) in enumerate(chosen):
+            if arguments.only and number not in arguments.only:
+                continue
+            original = path.read_text()
+            path.write_text(mutant.source())
+            shutil.rmtree(path.parent / "__pycache__", ignore_errors=True)
+            verdicts.append(
+                "unviable" if rust and not builds() else "SURVIVED" if passes(tests) else "caught"
+            )
+            path.write_text(original)
+            shutil.rmtree(path.parent / "__pycache__", ignore_errors=True)
+            print(number, verdicts[-1], path.name, mutant.change, flush=True)
+        if "SURVIVED" not in verdicts:
+            print("None survived: check that the tests pass without a mutant.")
+        viable = len(verdicts) - verdicts.count("unviable")
+        print(f"{verdicts.count('caught')} caught of {viable} tried, sampled from {len(every):,}")
+
+
+if __name__ == "__main__":
+    main()
