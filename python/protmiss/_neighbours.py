@@ -54,7 +54,8 @@ class Search:
         if candidates is None or len(values) <= candidates:
             every_tile = np.empty((-(-len(values) // native.TILE), 0), dtype=np.uintp)
             return cls(np.arange(len(values), dtype=np.uintp), every_tile, k)
-        return cls(*native.partition(values, candidates, runtime.job("Grouping rows")), k)
+        tiles = native.partition(values, candidates, runtime.job("Grouping rows"))
+        return cls(tiles.order, tiles.reach, k)
 
     def thinned(self, levels: Floats) -> Search | None:
         """As many candidates, spread evenly over the half of the table that is nearest in level.

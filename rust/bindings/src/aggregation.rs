@@ -8,7 +8,11 @@ use pyo3::prelude::*;
 use crate::arrays::{matrix, to_array2};
 use crate::job::Job;
 
-type Table<'py> = Bound<'py, PyArray2<f64>>;
+#[pyclass(frozen, get_all)]
+struct Proteins {
+    values: Py<PyArray2<f64>>,
+    unlinked: usize,
+}
 
 #[pyfunction]
 fn summarise_proteins<'py>(
@@ -17,7 +21,7 @@ fn summarise_proteins<'py>(
     method: &str,
     anchors: usize,
     job: Job,
-) -> PyResult<(Table<'py>, usize)> {
+) -> PyResult<Proteins> {
     let (py, values, codes) = (values.py(), matrix(&values)?, codes.as_slice()?);
     let summary = match method {
         "sum" => Summary::Sum,
@@ -27,7 +31,7 @@ fn summarise_proteins<'py>(
     };
     let (table, unlinked) = job.run(py, |control| aggregation::summarise(values, codes, summary, control))?;
     let rows = table.len() / values.cols().max(1);
-    Ok((to_array2(py, table, rows, values.cols())?, unlinked))
+    Ok(Proteins { values: to_array2(py, table, rows, values.cols())?.unbind(), unlinked })
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

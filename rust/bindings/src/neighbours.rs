@@ -9,7 +9,6 @@ use crate::job::Job;
 
 type Table<'py> = PyReadonlyArray2<'py, f64>;
 type Vector<'py> = Bound<'py, PyArray1<f64>>;
-type Grid<'py, T = f64> = Bound<'py, PyArray2<T>>;
 
 /// The Rust view of `protmiss._neighbours.NeighbourSearch`.
 #[derive(FromPyObject)]
@@ -35,17 +34,19 @@ impl NeighbourSearch<'_> {
     }
 }
 
+#[pyclass(frozen, get_all)]
+struct Partition {
+    order: Py<PyArray1<usize>>,
+    reach: Py<PyArray2<usize>>,
+}
+
 #[pyfunction]
-fn partition<'py>(
-    py: Python<'py>,
-    values: Table<'py>,
-    candidates: usize,
-    job: Job,
-) -> PyResult<(Bound<'py, PyArray1<usize>>, Grid<'py, usize>)> {
+fn partition<'py>(py: Python<'py>, values: Table<'py>, candidates: usize, job: Job) -> PyResult<Partition> {
     let values = matrix(&values)?;
     let found = job.run(py, |control| neighbours::partition::partition(values, candidates, control))?;
     let tiles = found.reach.len() / found.width;
-    Ok((PyArray1::from_vec(py, found.order), to_array2(py, found.reach, tiles, found.width)?))
+    let reach = to_array2(py, found.reach, tiles, found.width)?.unbind();
+    Ok(Partition { order: PyArray1::from_vec(py, found.order).unbind(), reach })
 }
 
 #[pyfunction]

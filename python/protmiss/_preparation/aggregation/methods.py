@@ -29,7 +29,7 @@ class Abundances:
     details: dict[str, Any] = field(default_factory=dict)
 
 
-def _summarise(data: Dataset, proteins: Ints, method: str, anchors: int = 0) -> tuple[Floats, int]:
+def _summarise(data: Dataset, proteins: Ints, method: str, anchors: int = 0) -> native._Proteins:
     return native.summarise_proteins(data.array, proteins, method, anchors, runtime.job("Aggregating"))
 
 
@@ -40,12 +40,12 @@ def selection(data: Dataset, proteins: Ints) -> Abundances:
 
 def total(data: Dataset, proteins: Ints) -> Abundances:
     """The sum of the observed intensities, un-logged."""
-    return Abundances(_summarise(data, proteins, "sum")[0])
+    return Abundances(_summarise(data, proteins, "sum").values)
 
 
 def median_polish(data: Dataset, proteins: Ints) -> Abundances:
     """The overall level plus the sample effects of Tukey's (1977) median polish."""
-    return Abundances(_summarise(data, proteins, "median_polish")[0])
+    return Abundances(_summarise(data, proteins, "median_polish").values)
 
 
 def maxlfq(data: Dataset, proteins: Ints, *, exact: bool = False) -> Abundances:
@@ -55,8 +55,9 @@ def maxlfq(data: Dataset, proteins: Ints, *, exact: bool = False) -> Abundances:
     """
     samples = data.shape[1]
     anchors = samples if options.flag("exact", exact) else max(_PAIR_BUDGET // samples, _MIN_ANCHORS)
-    values, unlinked = _summarise(data, proteins, "maxlfq", anchors)
-    return Abundances(values, details={"all_pairs": anchors >= samples, "unlinked_proteins": unlinked})
+    found = _summarise(data, proteins, "maxlfq", anchors)
+    details = {"all_pairs": anchors >= samples, "unlinked_proteins": found.unlinked}
+    return Abundances(found.values, details=details)
 
 
 METHODS: dict[str, Callable[..., Abundances]] = {
