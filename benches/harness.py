@@ -81,6 +81,13 @@ def shared(*parts: str) -> Path:
     return path
 
 
+def earlier_build() -> str:
+    """The folder that holds an earlier build's ``protmiss/``; the benchmark is skipped without one."""
+    if not (folder := os.environ.get("PROTMISS_BASELINE")):
+        raise Unavailable("PROTMISS_BASELINE names no earlier build")
+    return folder
+
+
 def seconds(call: Callable[[], Any], repeats: int = 3) -> float:
     """The shortest wall time of a few calls; a call of over five seconds is not repeated."""
     best = float("inf")

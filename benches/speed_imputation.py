@@ -5,13 +5,14 @@
 
 from __future__ import annotations
 
+import tempfile
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 import protmiss as pm
-from harness import Row, benchmark, main, r_seconds, seconds
+from harness import Row, benchmark, earlier_build, in_fresh_process, main, r_seconds, seconds
 
 _EACH_SAMPLE = "for (j in seq_len(ncol(x))) {{ v <- x[, j]; gap <- is.na(v); v <- v[!gap]; x[gap, j] <- {} }}"
 _BY_ROW = "gap <- which(is.na(x), arr.ind = TRUE); x[gap] <- {}[gap[, 1]]"
@@ -31,14 +32,18 @@ _BASE_R = {
 }
 
 
-def table(rows: int, samples: int) -> np.ndarray:
+def table_and_truth(rows: int, samples: int) -> tuple[np.ndarray, np.ndarray]:
     """Five factors and noise, with a fifth of the cells lost, mostly among the low ones."""
     rng = np.random.default_rng(0)
     values = rng.normal(22, 2.5, (rows, 1)) + rng.normal(0, 0.4, (rows, samples))
     values += rng.normal(size=(rows, 5)) @ rng.normal(0, 0.3, (5, samples))
     gaps = (values + rng.normal(0, 1.5, values.shape) < 19.2) | (rng.random(values.shape) < 0.04)
     gaps &= values < np.sort(values, axis=1)[:, [-4]]
-    return np.where(gaps, np.nan, values)
+    return np.where(gaps, np.nan, values), values
+
+
+def table(rows: int, samples: int) -> np.ndarray:
+    return table_and_truth(rows, samples)[0]
 
 
 def _task(method: str, x: np.ndarray, **options: Any) -> tuple[str, float]:
@@ -52,6 +57,19 @@ def forest() -> Iterator[Row]:
     x = table(1000, 24)
     peer = r_seconds(["missForest"], "missForest(x, maxiter = 5)", x=x)
     yield Row(*_task("forest", x), "missForest, at most 5 iterations", peer, at_least=10)
+
+
+@benchmark
+def forest_against_earlier_build() -> Iterator[Row]:
+    (x, truth), times, errors = table_and_truth(3000, 100), [], []
+    for first_line in ("", f"import sys; sys.path.insert(0, {earlier_build()!r})"):
+        with tempfile.TemporaryDirectory() as folder:
+            np.save(path := f"{folder}/values.npy", x)
+            setup = f"{first_line}\nimport numpy as np\nfrom protmiss import impute\nx = np.load({path!r})"
+            times.append(in_fresh_process(setup, f"np.save({path!r}, impute(x, method='forest').values)")[0])
+            errors.append(float(np.sqrt(np.mean((np.load(path) - truth)[np.isnan(x)] ** 2))))
+    yield Row("`forest`, 3,000 x 100", times[0], "the earlier build", times[1], at_least=3)
+    yield Row("Its error", errors[0], "the earlier build", errors[1], at_most=1.01, unit="log2")
 
 
 @benchmark

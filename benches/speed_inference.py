@@ -1,6 +1,7 @@
-"""The combined test against a vectorised NumPy version, and the moderated t against limma."""
+"""The combined test against a vectorised NumPy version, the moderated t against limma, and resampling."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from scipy import special, stats
 
 import protmiss as pm
-from harness import Row, benchmark, in_fresh_process, main, r_seconds, seconds
+from harness import Row, benchmark, in_fresh_process, in_turns, main, r_seconds, seconds
 
 PERMUTATIONS, RESAMPLES = 100_000, 100
 
@@ -111,6 +112,34 @@ def moderated_t() -> Iterator[Row]:
         theirs,
         at_least=20,
     )
+
+
+def _resampling_table(rows: int) -> pm.Dataset:
+    rng = np.random.default_rng(0)
+    values = rng.normal(24, 2, (rows, 1)) + rng.normal(0, 0.3, (rows, 40)) * rng.gamma(8, 1 / 8, (rows, 1))
+    values[rng.random(values.shape) < special.expit(21.7 - values)] = np.nan
+    return pm.Dataset(values, design=np.repeat(list("AB"), 20))
+
+
+@benchmark
+def resampling() -> Iterator[Row]:
+    test = partial(pm.compare, _resampling_table(20_000), ("B", "A"), method="moderated_t")
+    resampled = partial(test, fdr="resampling", resamples=RESAMPLES)
+    once, one, two = in_turns(
+        partial(test, threads=2), partial(resampled, threads=1), partial(resampled, threads=2), rounds=9
+    )
+    task = f"`moderated_t`, 20,000 x 40, {RESAMPLES} resamples on two threads"
+    yield Row(task, two, "one test", once, at_most=25)
+    yield Row(task, two, "one thread", one, at_least=1.6)
+
+
+@benchmark
+def resampling_selection() -> Iterator[Row]:
+    """The first call fits the model of loss and the samples' weights, which all the others share."""
+    test = partial(pm.compare, _resampling_table(5000), ("B", "A"), fdr="resampling", resamples=24)
+    test(resamples=1)
+    one, two = in_turns(partial(test, threads=1), partial(test, threads=2), rounds=3)
+    yield Row("`selection`, 5,000 x 40, 24 resamples on two threads", two, "one thread", one, at_least=1.6)
 
 
 @benchmark
