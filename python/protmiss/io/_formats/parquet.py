@@ -132,7 +132,8 @@ class ParquetTable(Table):
         columns = [*texts, *numbers, *scores]
         written = (row[j] for j in numbers if not self._numeric[j] for row in self.head)
         decimal = self._decimal or parse_numbers.find_decimal(written, "")
-        with self._source.seekable() as stream, foreign_parser():
+        path = self._source.file  # Arrow's own file needs no GIL
+        with foreign_parser(), self._source.seekable() if path is None else pa.OSFile(str(path)) as stream:
             buffer = _BUFFER_BYTES if len(columns) < _COLUMNS_AT_ONCE else _HEAD_BUFFER_BYTES
             file = pq.ParquetFile(stream, pre_buffer=False, buffer_size=buffer)
             done = 0

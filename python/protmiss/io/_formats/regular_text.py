@@ -51,7 +51,6 @@ def regular_pieces(
     source: Source, shape: Shape, texts: Sequence[int], numbers: Sequence[int], scores: Sequence[int]
 ) -> Generator[Piece, None, Position]:
     """The rows up to the first stretch that is not regular; returns where that starts."""
-    assert source.size is not None
     delimiter, width, numeric = ord(shape.delimiter), len(shape.header), [*numbers, *scores]
     own = threading.local()
 

@@ -229,7 +229,9 @@ def sniff(lines: list[str], delimiters: str | None = None) -> Shape:
             if best[2] and _is_space_separated(lines, best[1]):
                 best = best[0], " ", 0
             break
-        check_width(max((line.count(delimiter) for line in lines), default=0))
+        if not (most := max((line.count(delimiter) for line in lines), default=0)):
+            continue
+        check_width(most)
         rows = [cells for _, _, cells in islice(records(lines, delimiter), _ROWS_FOR_HEADER)]
         if (first := _header_row(rows)) is not None:
             fitting = sum(

@@ -40,8 +40,8 @@ class Source:
 
     Attributes
     ----------
-    size
-        Their number, if they are those of a file that is not packed.
+    file, size
+        The file that holds them and their number, unless they are packed.
     done
         The share of the file, as stored, that the latest reader has passed.
     """
@@ -49,7 +49,8 @@ class Source:
     opener: Opener
     kind: str = "text"
     packed: bool = False
-    size: int | None = None
+    file: Path | None = None
+    size: int = 0
     done: Callable[[], float] = float
 
     @classmethod
@@ -166,7 +167,8 @@ def locate(path: PathLike) -> Source:
             source = Source(partial(_member, member, source.opener), packed=True)
         else:
             kind = next((kind for magic, kind in _KINDS.items() if start.startswith(magic)), "text")
-            return replace(source, kind=kind, size=None if source.packed else stored.size, done=stored.done)
+            source = replace(source, kind=kind, done=stored.done)
+            return source if source.packed else replace(source, file=file, size=stored.size)
     raise InputError("the file is an archive of archives; unpack it first")
 
 

@@ -87,7 +87,7 @@ class TextTable(Table):
         self.facts["decimal"] = decimal or "."
         start = 0, 0
         points = decimal == "." or (decimal is None and self._shape.delimiter != ";")
-        if points and self._source.size is not None and self.facts["encoding"] == "utf-8":
+        if points and self._source.file is not None and self.facts["encoding"] == "utf-8":
             start = yield from regular_pieces(self._source, self._shape, texts, numbers, scores)
         request = _Request(list(dict.fromkeys((*texts, *scores))), numbers, decimal)
 

@@ -14,6 +14,7 @@ from protmiss.io._formats.table import Table, plain_name
 from protmiss.io._quantities import annotations, doubts, headers, named_columns, sample_columns
 from protmiss.io._quantities.layout import Layout, choose
 from protmiss.io._quantities.named_columns import NamedColumns
+from protmiss.io._quantities.row_filters import COMMON_FLAGS
 from protmiss.io._sheets.sheet import Sheet
 
 _RUN = (
@@ -132,7 +133,8 @@ def _described(table: Table, layout: Layout, free: list[int]) -> Layout:
     others = set(free) - {notes.get("protein"), *(part[0] for part in ids)}
     notes |= annotations.usual(table, others, ("accession",))
     if layout.run is None:  # every other column, under its own header
-        kept = [j for j in free if [j] not in ids[:1] and j != notes.get("protein")]
+        flags = {j for flag in COMMON_FLAGS for j in table.find_all(flag.column)}  # spent once applied
+        kept = [j for j in free if [j] not in ids[:1] and j != notes.get("protein") and j not in flags]
         reserved = ("", "protein", *(["localization_probability"] if site else []))
         notes = {table.header[j]: j for j in reversed(kept) if table.header[j] not in reserved} | notes
         notes = dict(sorted(notes.items(), key=lambda note: (note[0] != "protein", note[1])))

@@ -39,7 +39,7 @@ _FALSE = {
     "none",
 } | parse_numbers.GAPS
 
-_COMMON_FLAGS = (
+COMMON_FLAGS = (
     Flag("decoy", "decoys", "Reverse|Decoy|Is decoy|EG.IsDecoy|precursor.decoy"),
     Flag("decoy", "decoys", "opt_cv_MS:1002217_decoy_peptide|opt_global_cv_MS:1002217_decoy_peptide"),
     Flag("decoy", "decoys", "opt_global_cv_PRIDE:0000303_decoy_hit"),
@@ -99,7 +99,7 @@ class RowFilter:
         self._keep = {*filters.keep, *(["matches"] if filters.match_between_runs else [])}
         self._flags = [
             (flag, j)
-            for flag in (*_COMMON_FLAGS, *engine.flags)
+            for flag in (*COMMON_FLAGS, *engine.flags)
             for j in table.find_all(flag.column)
             if j not in layout.values and "{}" not in flag.column and not layout.turned
         ]

@@ -23,6 +23,15 @@ impl Keys {
         let end = *self.ends.get(number)?;
         Some(&self.bytes[if number == 0 { 0 } else { self.ends[number - 1] }..end])
     }
+
+    fn holds(&self, number: usize, cells: &[&[u8]]) -> bool {
+        let length = cells.iter().map(|cell| cell.len() + 1).sum();
+        let key = self.get(number).filter(|key| key.len() == length);
+        key.and_then(|key| {
+            cells.iter().try_fold(key, |rest, cell| rest.strip_prefix(*cell)?.strip_prefix(&[SEPARATOR]))
+        })
+        .is_some()
+    }
 }
 
 /// No UTF-8 text holds this byte.
@@ -50,17 +59,22 @@ fn widened(hash: u32) -> u64 {
 impl Numbering {
     pub fn number(&mut self, columns: &[Text<'_>], rows: usize) -> Result<Numbered> {
         let mut found = Numbered { numbers: Vec::with_capacity(rows), firsts: Vec::new() };
-        let (mut key, mut previous) = (Vec::new(), 0);
+        let (mut cells, mut key, mut previous) = (Vec::new(), Vec::new(), 0);
         for row in 0..rows {
-            key.clear();
+            cells.clear();
             for column in columns {
-                let cell = column.cell(row).ok_or_else(|| Error::Input("a column is too short".into()))?;
-                key.extend_from_slice(cell);
-                key.push(SEPARATOR);
+                cells.push(column.cell(row).ok_or_else(|| Error::Input("a column is too short".into()))?);
             }
             let known = self.keys.ends.len();
-            let guessed = [previous, previous + 1].into_iter().find(|&n| self.keys.get(n) == Some(&key));
-            previous = guessed.unwrap_or_else(|| self.find_or_add(&key));
+            let guessed = [previous, previous + 1].into_iter().find(|&n| self.keys.holds(n, &cells));
+            previous = guessed.unwrap_or_else(|| {
+                key.clear();
+                for cell in &cells {
+                    key.extend_from_slice(cell);
+                    key.push(SEPARATOR);
+                }
+                self.find_or_add(&key)
+            });
             if previous == known {
                 found.firsts.push(row as i64);
             }

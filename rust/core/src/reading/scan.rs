@@ -33,16 +33,18 @@ pub struct Columns {
 /// The columns of `chunk`, which holds whole lines; None unless all of them are regular.
 pub fn scan(chunk: &[u8], request: &Request<'_>) -> Option<Columns> {
     let in_range = request.texts.iter().chain(request.numbers).all(|&j| j < request.width);
-    if !in_range || i32::try_from(chunk.len()).is_err() || memchr(0, chunk).is_some() {
+    // One vectorised pass clears most files: less one, NUL and all that is not ASCII come to 127 or more.
+    let ascii = chunk.iter().fold(0, |most: u8, byte| most.max(byte.wrapping_sub(1))) < 127;
+    let readable = ascii || (memchr(0, chunk).is_none() && std::str::from_utf8(chunk).is_ok());
+    if !in_range || !readable || i32::try_from(chunk.len()).is_err() {
         return None;
     }
-    let text = std::str::from_utf8(chunk).ok()?;
     let mut columns = Columns {
         texts: vec![(vec![0], Vec::new()); request.texts.len()],
         numbers: Vec::new(),
         rows: 0,
         lines: 0,
-        ascii: chunk.is_ascii(),
+        ascii,
     };
     let mut starts = Vec::with_capacity(request.width + 1);
     let mut start = 0;
@@ -61,8 +63,8 @@ pub fn scan(chunk: &[u8], request: &Request<'_>) -> Option<Columns> {
                 return None;
             }
             let cell = |j: usize| {
-                let cell = &text[starts[j]..starts[j + 1] - 1];
-                if quoted && cell.starts_with('"') { &cell[1..cell.len() - 1] } else { cell }
+                let cell = &chunk[starts[j]..starts[j + 1] - 1];
+                if quoted && cell.starts_with(b"\"") { &cell[1..cell.len() - 1] } else { cell }
             };
             if chunk[start] == b'#' {
                 return None;
@@ -82,10 +84,10 @@ pub fn scan(chunk: &[u8], request: &Request<'_>) -> Option<Columns> {
 const ROWS_TO_SIZE_BY: usize = 256;
 
 impl Columns {
-    fn push<'a>(&mut self, cell: impl Fn(usize) -> &'a str, request: &Request<'_>) -> Option<()> {
+    fn push<'a>(&mut self, cell: impl Fn(usize) -> &'a [u8], request: &Request<'_>) -> Option<()> {
         let mut named = request.texts.is_empty();
         for (&j, (offsets, bytes)) in request.texts.iter().zip(&mut self.texts) {
-            let cell = trimmed(cell(j).as_bytes());
+            let cell = trimmed(cell(j));
             named |= cell.first().is_some_and(u8::is_ascii);
             bytes.extend_from_slice(cell);
             offsets.push(bytes.len() as i32);
@@ -113,11 +115,11 @@ fn trimmed(mut cell: &[u8]) -> &[u8] {
     cell
 }
 
-fn number(cell: &str, gaps: &[String]) -> Option<f64> {
-    if cell.as_bytes().last().is_some_and(u8::is_ascii_digit) {
-        cell.parse().ok().filter(|value: &f64| value.is_finite())
+fn number(cell: &[u8], gaps: &[String]) -> Option<f64> {
+    if cell.last().is_some_and(u8::is_ascii_digit) {
+        fast_float2::parse(cell).ok().filter(|value: &f64| value.is_finite())
     } else {
-        gaps.iter().any(|gap| gap == cell).then_some(f64::NAN)
+        gaps.iter().any(|gap| gap.as_bytes() == cell).then_some(f64::NAN)
     }
 }
 
