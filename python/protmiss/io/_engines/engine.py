@@ -50,7 +50,7 @@ class Engine:
     protein, protein_litter_form
         The column of proteins, and what to remove from its cells.
     notes
-        Annotations, where they are not under a usual header (see `_quantities.annotations`).
+        Annotations, where they are not under a usual header (see `_quantities.annotation_columns`).
     samples_between
         The columns that the samples come after and before, where the table has them.
     samples_are_files

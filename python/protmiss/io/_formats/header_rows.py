@@ -58,6 +58,6 @@ def _perseus(table: Table) -> None:
         for name, cells in rows.items()
         if name.startswith("C:") and all("".join(cells[j : j + 1]) for j in table.samples)
     }
-    named = [name for name in ("condition", "group", "grouping", "group1") if name in groupings]
+    named: list[str] = [name for name in ("condition", "group", "grouping", "group1") if name in groupings]
     if chosen := named or (list(groupings) if len(groupings) == 1 else []):
         table.design = pd.DataFrame({"condition": groupings[chosen[0]]}, dtype=object)

@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from protmiss._base.arrays import Bools
 from protmiss.errors import counted, listing, warn
 from protmiss.io._formats.table import Piece
-from protmiss.io._quantities import annotations
-from protmiss.io._quantities.annotations import without_blanks
+from protmiss.io._quantities import annotation_columns
+from protmiss.io._quantities.annotation_columns import without_blanks
 from protmiss.io._quantities.layout import Layout
 from protmiss.io._quantities.row_filters import RowFilter
 
-_NAMES = ("protein", *annotations.USUAL)
+_NAMES = ("protein", *annotation_columns.USUAL)
 
 
 def feature_ids(layout: Layout, piece: Piece) -> pa.Array:
@@ -74,8 +74,10 @@ def feature_frame(layout: Layout, table: pa.Table) -> pd.DataFrame:
     for name, cells in notes.items():
         if not pa.types.is_string(cells.type):
             continue
-        notes[name] = annotations.without_placeholders(cells) if name in _NAMES else without_blanks(cells)
-    notes = annotations.completed(notes, ids, layout.engine)
+        notes[name] = (
+            annotation_columns.without_placeholders(cells) if name in _NAMES else without_blanks(cells)
+        )
+    notes = annotation_columns.completed(notes, ids, layout.engine)
     index = distinct(ids.to_numpy(zero_copy_only=False).tolist(), expected=bool(layout.ids))
     columns = {}
     for name, cells in notes.items():

@@ -9,7 +9,7 @@ from protmiss.errors import InputError, did_you_mean, listing
 from protmiss.io._engines import ENGINES, Engine
 from protmiss.io._formats.parse_numbers import GAPS, rough
 from protmiss.io._formats.table import Table, plain_name
-from protmiss.io._quantities import annotations, headers, sample_columns
+from protmiss.io._quantities import annotation_columns, headers, sample_columns
 from protmiss.io._sample_names import is_run_file
 from protmiss.io._sheets.sheet import Sheet
 
@@ -73,7 +73,7 @@ def _offers(table: Table, engine: Engine, sheet: Sheet | None) -> list[Layout]:
     """One layout for each quantity that the table has, if it is this engine's."""
     if (ids := _ids(table, engine)) is None:
         return []
-    notes = annotations.of_engine(table, engine)
+    notes = annotation_columns.of_engine(table, engine)
     if engine.run is not None:
         return _long_offers(table, engine, ids, notes)
     if engine.quantities == ("{}",):

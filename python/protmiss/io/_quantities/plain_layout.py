@@ -11,7 +11,7 @@ from protmiss.errors import InputError, listing, warn
 from protmiss.io._engines import PLAIN, Engine
 from protmiss.io._formats.parse_numbers import GAPS, rough
 from protmiss.io._formats.table import Table, plain_name
-from protmiss.io._quantities import annotations, doubts, headers, named_columns, sample_columns
+from protmiss.io._quantities import annotation_columns, doubts, headers, named_columns, sample_columns
 from protmiss.io._quantities.layout import Layout, choose
 from protmiss.io._quantities.named_columns import NamedColumns
 from protmiss.io._quantities.row_filters import COMMON_FLAGS
@@ -129,9 +129,9 @@ def _described(table: Table, layout: Layout, free: list[int]) -> Layout:
             ids = [[site["protein"]], [site["position"]]]
             ids += [[site[name]] for name in ("modification", "multiplicity") if name in site]
         notes, engine = site, replace(engine, level="site", localization=(_LOCALIZATION,))
-    notes |= annotations.usual(table, free, ("gene", "description"))
+    notes |= annotation_columns.usual(table, free, ("gene", "description"))
     others = set(free) - {notes.get("protein"), *(part[0] for part in ids)}
-    notes |= annotations.usual(table, others, ("accession",))
+    notes |= annotation_columns.usual(table, others, ("accession",))
     if layout.run is None:  # every other column, under its own header
         flags = {j for flag in COMMON_FLAGS for j in table.find_all(flag.column)}  # spent once applied
         kept = [j for j in free if [j] not in ids[:1] and j != notes.get("protein") and j not in flags]

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from protmiss._base import limits
 from protmiss._base.arrays import Floats, Ints, copied
 from protmiss.io._formats.table import Table, plain_name
-from protmiss.io._quantities import annotations, doubts, feature_ids
+from protmiss.io._quantities import annotation_columns, doubts, feature_ids
 from protmiss.io._quantities.layout import Layout
 from protmiss.io._quantities.numbering import extend
 from protmiss.io._quantities.row_filters import RowFilter, nothing_left
@@ -102,7 +102,7 @@ def _merge_copies(array: Floats, notes: pa.Table) -> tuple[Ints, pa.Table]:
     firsts = np.array([rows[0] for rows in copies.values()])
     merged = notes.take(firsts)
     if "protein" in notes.column_names:
-        names = annotations.without_blanks(notes.column("protein")).to_pylist()
+        names = annotation_columns.without_blanks(notes.column("protein")).to_pylist()
         groups = [";".join(sorted({names[i] for i in rows} - {None})) for rows in copies.values()]
         merged = merged.set_column(notes.column_names.index("protein"), "protein", pa.array(groups))
     return firsts, merged

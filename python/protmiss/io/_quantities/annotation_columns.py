@@ -73,7 +73,7 @@ def completed(notes: dict[str, pa.Array], ids: pa.Array, engine: Engine) -> dict
     unknown = pa.nulls(len(ids), pa.string())
     in_ids = _groups(ids, f"^(?:{engine.site_form})$") if engine.site_form else {}
     in_cells = _groups(notes.get("position", unknown), _SITE_CELL)
-    stated = {**in_cells, **{name: notes[name] for name in ("protein", "residue") if name in notes}}
+    stated = {name: cells for name, cells in notes.items() if name != "position"}
     for name in ("protein", *SITE):
         notes[name] = pc.coalesce(*(found.get(name, unknown) for found in (stated, in_cells, in_ids)))
     for name in {"position", "multiplicity"}.intersection(notes):
