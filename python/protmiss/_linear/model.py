@@ -44,12 +44,12 @@ class Model:
         # With the sparsest columns first, the kernel's factor keeps their zeros.
         order, free = np.arange(matrix.shape[1]), matrix.shape[1] - tested
         order[:free] = np.argsort(np.count_nonzero(matrix, axis=0)[:free], kind="stable")
-        blocks = [] if design.blocks is None else np.unique(design.blocks[units], return_inverse=True)[1]
+        blocks = np.empty(0, np.int64) if design.blocks is None else design.blocks[units]
         return cls(
             matrix.take(order, axis=1),
             contrasts.take(order, axis=1),
             tested,
-            np.asarray(blocks, dtype=np.int64),
+            np.unique(blocks, return_inverse=True)[1].astype(np.int64),
             np.inf if correlation is None or correlation == 1 else correlation / (1 - correlation),
             design.unit_weights[kept],
         )
