@@ -14,8 +14,8 @@ import json
 import os
 import random
 import re
+import resource
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
@@ -38,13 +38,16 @@ AREAS = {
         "imputation/_methods/mi_hybrid.py": f"{METHODS}mi_hybrid",
         "imputation/_methods/left_censored/igcda.py": f"{METHODS}igcda_pa",
         "imputation/_methods/regression/mle.py": f"{METHODS}mle",
+        "imputation/_methods/neighbours/*.py": f"{METHODS}knn_slsa",
         "imputation/_methods/low_rank/frmf.py": f"{METHODS}frmf",
         "inference/_methods/[tr]*.py": LINEAR,
         "inference/_methods/presence.py": "inference/test_combined",
         "inference/_fdr.py": "inference/test_combined",
         "inference/_permutation/exchangeability.py": "inference/test_combined",
         "inference/_permutation/re*.py": "inference/test_resampling",
-        "_linear/[fm]*.py": "inference/test_against_peers linear/test_designs",
+        "_linear/[fmp]*.py": "inference/test_against_peers linear/test_designs",
+        "_linear/robust.py": "inference/test_against_peers",
+        "evaluation/_benchmarking/scores.py": "evaluation/test_judging evaluation/test_benchmark",
     },
     "rust": {
         "linear/*.rs": f"{LINEAR} linear/test_designs",
@@ -56,7 +59,8 @@ AREAS = {
 }
 FOLDERS = {"python": "python/protmiss", "rust": "rust/core/src"}
 MESSAGES = re.compile(r"""\s*(f?["']|(warn|InputError|runtime\.(report|job)|limits\.check)\()""")
-PATIENCE = 60  # seconds, after which a mutant counts as caught in a loop
+# A mutant that takes more is caught in a loop. The time is the processor's, so a busy machine catches none.
+PATIENCE, MEMORY = 120, 4 << 30
 
 
 @dataclass(frozen=True)
@@ -107,7 +111,8 @@ def builds() -> bool:
 
 def passes(tests: str) -> bool:
     if (child := os.fork()) == 0:
-        signal.alarm(PATIENCE)
+        resource.setrlimit(resource.RLIMIT_CPU, (PATIENCE, PATIENCE))
+        resource.setrlimit(resource.RLIMIT_DATA, (MEMORY, MEMORY))
         quiet = os.open(os.devnull, os.O_WRONLY)
         os.dup2(quiet, 1), os.dup2(quiet, 2)
         os._exit(pytest.main(["-x", "--tb=no", "--assert=plain", *(f"tests/{t}.py" for t in tests.split())]))
@@ -135,13 +140,15 @@ def main() -> None:
             for path in sorted(Path(FOLDERS[arguments.language]).glob(files))
             for mutant in (rust_mutants if rust else python_mutants)(path)
         ]
-        chosen = random.Random(arguments.seed).sample(every, min(arguments.sample, len(every)))
+        sample = random.Random(arguments.seed).sample(every, min(arguments.sample, len(every)))
+        chosen = {number: sample[number] for number in arguments.only or range(len(sample))}
         if rust and not builds():
             sys.exit("the extension does not build")
+        for tests in sorted({name for _, names, _ in chosen.values() for name in names.split()}):
+            if not passes(tests):
+                sys.exit(f"tests/{tests}.py fails without a mutant, so it would seem to catch them all")
         verdicts = []
-        for number, (path, tests, mutant) in enumerate(chosen):
-            if arguments.only and number not in arguments.only:
-                continue
+        for number, (path, tests, mutant) in chosen.items():
             original = path.read_text()
             path.write_text(mutant.source())
             shutil.rmtree(path.parent / "__pycache__", ignore_errors=True)
@@ -151,8 +158,6 @@ def main() -> None:
             path.write_text(original)
             shutil.rmtree(path.parent / "__pycache__", ignore_errors=True)
             print(number, verdicts[-1], path.name, mutant.change, flush=True)
-        if "SURVIVED" not in verdicts:
-            print("None survived: check that the tests pass without a mutant.")
         viable = len(verdicts) - verdicts.count("unviable")
         print(f"{verdicts.count('caught')} caught of {viable} tried, sampled from {len(every):,}")
 
