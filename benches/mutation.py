@@ -133,6 +133,7 @@ def main() -> None:
         copy = arguments.copy or scratch
         shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "target"), dirs_exist_ok=True)
         os.chdir(copy)
+        Path("setup.cfg").write_text("[mutmut]\nsource_paths=python\n")  # mutmut will not load without
         sys.path.insert(0, str(Path("python").resolve()))
         every = [
             (path, tests, mutant)

@@ -73,12 +73,18 @@ def mean_scores(tables: list[Masked], **options: object) -> pd.Series:
 
 
 def nipals(*, repeats: int = 2, rows: int = 1935) -> Tables:
-    tables = masked_tables(repeats, rows)
-    found = {
-        (shrink, rank): mean_scores(tables, method="nipals", rank=rank, shrink=shrink, **SCALED)
-        for shrink, rank in product((False, True), (3, 8, 16))
-    }
-    yield "Setting 2, 5% set aside", pd.DataFrame(found).T.rename_axis(["shrink", "rank"])
+    """The error of all rows, and of those with few values and with many."""
+    tables, found = masked_tables(repeats, rows), {}
+    for shrink, rank, (repeat, masked) in product((False, True), (3, 8, 16), enumerate(tables)):
+        filled = pm.impute(masked.data, method="nipals", rank=rank, shrink=shrink, **SCALED)
+        truth, sparse = masked.truth.values, masked.data.values.notna().mean(axis=1) < 1 / 3
+        parts = {"all rows": truth, "under a third seen": truth.where(sparse, axis=0)}
+        parts["the others"] = truth.mask(sparse, axis=0)
+        found[shrink, rank, repeat] = {
+            name: imputation_scores(filled, known)["nrmse_scaled"] for name, known in parts.items()
+        }
+    table = pd.DataFrame(found).T.rename_axis(["shrink", "rank", "repeat"]).groupby(["shrink", "rank"]).mean()
+    yield "NRMSE of standardised proteins; setting 2, 5% set aside", table.map("{:.3f}".format)
 
 
 def frmf(*, repeats: int = 2, rows: int = 1935) -> Tables:
