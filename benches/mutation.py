@@ -4,12 +4,14 @@
     python benches/mutation.py rust --sample 15        # needs cargo-mutants
 
 Those tools make the mutants. They are run here, in a copy of the tree, because the Rust kernels are tested
-from Python, and so that each meets only the tests of its own area. Mutants of messages are left out.
+from Python, and so that each meets only the tests of its own area. Mutants of messages are left out,
+and so are those that put None for a value or drop an argument: nearly all crash, and would flatter the score.
 """
 
 from __future__ import annotations
 
 import argparse
+import difflib
 import json
 import os
 import random
@@ -20,7 +22,6 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -63,10 +64,8 @@ MESSAGES = re.compile(r"""\s*(f?["']|(warn|InputError|runtime\.(report|job)|limi
 PATIENCE, MEMORY = 120, 4 << 30
 
 
-@dataclass(frozen=True)
-class Mutant:
-    change: str
-    source: Callable[[], str]
+Mutant = Callable[[], str]
+"""Gives the changed text of a file."""
 
 
 def python_mutants(path: Path) -> Iterator[Mutant]:
@@ -81,8 +80,9 @@ def python_mutants(path: Path) -> Iterator[Mutant]:
     for mutation in mutations:
         nodes = mutation.original_node, mutation.mutated_node
         old, new = (" ".join(module.code_for_node(node).split()) for node in nodes)
-        if not MESSAGES.match(old):
-            yield Mutant(f"{old[:150]}  ->  {new[:150]}", partial(source, *nodes))
+        before, after = (len(getattr(node, "args", ())) for node in nodes)
+        if not (MESSAGES.match(old) or new.count("None") > old.count("None") or after < before):
+            yield partial(source, *nodes)
 
 
 def rust_mutants(path: Path) -> Iterator[Mutant]:
@@ -95,7 +95,7 @@ def rust_mutants(path: Path) -> Iterator[Mutant]:
         return "".join(lines)[:start] + mutant["replacement"] + "".join(lines)[end:]
 
     for mutant in json.loads(subprocess.run(command, capture_output=True, check=True).stdout):
-        yield Mutant(mutant["name"], partial(source, mutant))
+        yield partial(source, mutant)
 
 
 def builds() -> bool:
@@ -150,15 +150,20 @@ def main() -> None:
                 sys.exit(f"tests/{tests}.py fails without a mutant, so it would seem to catch them all")
         verdicts = []
         for number, (path, tests, mutant) in chosen.items():
-            original = path.read_text()
-            path.write_text(mutant.source())
+            original, changed = path.read_text(), mutant()
+            path.write_text(changed)
             shutil.rmtree(path.parent / "__pycache__", ignore_errors=True)
             verdicts.append(
                 "unviable" if rust and not builds() else "SURVIVED" if passes(tests) else "caught"
             )
             path.write_text(original)
             shutil.rmtree(path.parent / "__pycache__", ignore_errors=True)
-            print(number, verdicts[-1], path.name, mutant.change, flush=True)
+            print(number, verdicts[-1], path, flush=True)
+            if verdicts[-1] == "SURVIVED":
+                difference = difflib.unified_diff(
+                    original.splitlines(), changed.splitlines(), n=0, lineterm=""
+                )
+                print(*(f"    {line}" for line in list(difference)[2:]), sep="\n", flush=True)
         viable = len(verdicts) - verdicts.count("unviable")
         print(f"{verdicts.count('caught')} caught of {viable} tried, sampled from {len(every):,}")
 
