@@ -1,7 +1,7 @@
 """Whether Rubin's rules keep the false discovery rate after each imputer, on the scoreboard's planted cases.
 
-It gives the table in docs/guide/imputing.md and the `keeps_fdr` of each imputer's record. Name imputers
-on the command line to run those alone.
+It gives the table in docs/methods/tests.md and the `keeps_fdr` of each imputer's record. Name imputers
+on the command line to run those alone. Without names it takes all that give draws.
 """
 
 import sys
@@ -29,12 +29,21 @@ def scores(names: Iterable[str]) -> Iterator[dict[str, object]]:
             for by_condition in (False, True):
                 filled = pm.impute(data, method=name, draws=DRAWS, by_condition=by_condition)
                 found = metrics.score_test(case, pm.compare(filled, ("B", "A")), by_protein=False)
-                yield {"imputer": name, "by_condition": by_condition, "draws": len(filled.draws), **found}
+                yield {"imputer": name, "by_condition": by_condition, **found}
+
+
+def markdown(found: pd.DataFrame) -> Iterator[str]:
+    """For each imputer: across conditions and then within them, the mean and worst false share and recall."""
+    for name, own in found.groupby("imputer", sort=False):
+        cells = []
+        for by_condition, part in own.groupby("by_condition"):
+            share = f"{part['false_share'].mean():.1%} ({part['false_share'].max():.0%})"
+            is_default = by_condition == imputers()[name].by_condition
+            cells += [f"**{share}**" if is_default else share, f"{part['recall'].mean():.0%}"]
+        yield f"| `{name}` | {' | '.join(cells)} |"
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pm.ProtmissWarning)
-    groups = pd.DataFrame(scores(sys.argv[1:] or list(imputers()))).groupby(
-        ["imputer", "by_condition"], sort=False
-    )
-    print(groups.mean().assign(worst_false_share=groups["false_share"].max()).round(3).to_string())
+    names = sys.argv[1:] or [name for name, imputer in imputers().items() if imputer.keeps_fdr]
+    print(*markdown(pd.DataFrame(scores(names))), sep="\n")

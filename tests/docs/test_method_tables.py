@@ -1,4 +1,4 @@
-"""The tables of docs/methods/imputers.md say what the registry says."""
+"""The manual's tables of imputers say what the registry says."""
 
 from pathlib import Path
 
@@ -14,9 +14,9 @@ from support.low_rank_tables import hide, low_rank
 BUILT_IN = {name: imputer for name, imputer in imputers().items() if imputer.family != "user"}
 
 
-def table(heading):
+def table(heading, page="imputers"):
     """The first table under a heading, by its first column."""
-    page = (Path(__file__).parents[2] / "docs/methods/imputers.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / f"docs/methods/{page}.md").read_text(encoding="utf-8")
     first = next(
         part for part in page.split(f"## {heading}\n")[1].split("\n\n") if part.strip().startswith("|")
     )
@@ -46,3 +46,13 @@ def test_options_and_their_defaults():
         if defaults(imputer.function)
     }
     assert table("Options") == expected
+
+
+def test_each_verdict_on_the_false_discovery_rate_follows_from_the_measured_table():
+    verdicts = {}
+    for name, cells in table("Which imputers keep the false discovery rate", "tests").items():
+        across, within = (float(cell.strip("*").partition("%")[0]) for cell in cells[::2])
+        assert across < 5
+        assert cells[2 * BUILT_IN[name].by_condition].startswith("**")
+        verdicts[name] = "always" if within < 5 else "across conditions"
+    assert verdicts == {name: imputer.keeps_fdr for name, imputer in BUILT_IN.items() if imputer.keeps_fdr}
