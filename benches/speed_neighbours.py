@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -12,7 +13,17 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import protmiss as pm
-from harness import Row, benchmark, in_fresh_process, in_turns, main, r_seconds, seconds, shared
+from harness import (
+    Row,
+    benchmark,
+    earlier_build,
+    in_fresh_process,
+    in_turns,
+    main,
+    r_seconds,
+    seconds,
+    shared,
+)
 from protmiss._base import runtime
 from protmiss._native import imputation, neighbours
 from protmiss._neighbours import Search
@@ -53,6 +64,25 @@ def mi_against_imp4p() -> Iterator[Row]:
     ours = seconds(lambda: pm.impute(data, method="mi", mcar="slsa", iterations=10).values, repeats=7)
     task = "Diagnosis and `mi` with SLSA, 10 iterations, 3,639 x 15"
     yield Row(task, ours, "imp4p `impute.mi`", _imp4p_seconds(data, 10), at_least=3000)
+
+
+@benchmark
+def mi_against_earlier_build() -> Iterator[Row]:
+    """The same call, for a machine without imp4p."""
+    data, call = _imp4p_b3(), "pm.impute(data, method='mi').values"
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "data.pickle")).write_bytes(pickle.dumps((data.values, data.design)))
+        load = f"import pickle, protmiss as pm\ndata = pm.Dataset(*pickle.load(open({str(path)!r}, 'rb')))"
+        builds = ("", f"import sys; sys.path.insert(0, {earlier_build()!r})")
+        times = [
+            [
+                in_fresh_process(f"{build}\n{load}\n{call}", f"for _ in range(10): {call}")[0]
+                for build in builds
+            ]
+            for _ in range(5)
+        ]
+    now, before = np.min(times, axis=0) / 10
+    yield Row("Diagnosis and `mi`, 3,639 x 15", now, "the earlier build", before)
 
 
 @benchmark
