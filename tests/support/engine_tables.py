@@ -299,6 +299,315 @@ TABLES = {
 }
 
 
+def _report(run, quantity, **columns):
+    """A long report. A list has a cell for each feature, and anything else fills its column."""
+    cells = {
+        name: (lambda i, j, cell=cell: cell[i] if isinstance(cell, list) else cell)
+        for name, cell in columns.items()
+    }
+    return _long(**cells, **{run: lambda i, j: SAMPLES[j], quantity: lambda i, j: RAW[i, j]})
+
+
+def _named(headers, *cells):
+    return dict(zip(headers.split("|"), cells, strict=True))
+
+
+# The first two features are one peptide, in two modified forms; the next two are one in two charges.
+BARE = ["AAMLK", "AAMLK", "GHILK", "GHILK", "STVWK", "YACDR"]
+MODIFICATIONS = ["", "Oxidation", "", "", "", ""]
+MODIFIED = ["AAMLK", "AAM[+16]LK", *BARE[2:]]
+CHARGES = [2, 2, 2, 3, 2, 2]
+POSITIONS = list(range(10, 16))
+SITES = [f"{protein}_S{position}" for protein, position in zip(PROTEINS, POSITIONS, strict=True)]
+_SKYLINE = _named(
+    "Protein Name|Peptide|Modified Sequence|Precursor Charge", PROTEINS, BARE, MODIFIED, CHARGES
+)
+_ALPHADIA = _named("sequence|mods|mod_sites|charge|pg", BARE, MODIFICATIONS, "", CHARGES, PROTEINS)
+_OPENSWATH = _named("Sequence|FullPeptideName|Charge|ProteinName", BARE, MODIFIED, CHARGES, PROTEINS)
+_PSMS = _named(
+    "Sequence|Modifications|Charge|Master Protein Accessions", BARE, MODIFICATIONS, CHARGES, PROTEINS
+)
+_SPECTRONAUT_SITES = _named(
+    "PG.ProteinGroups|PTM.CollapseKey|PTM.ProteinId|PTM.SiteAA|PTM.SiteLocation",
+    *(PROTEINS, [f"{site}_M1" for site in SITES], PROTEINS, "S", POSITIONS),
+)
+_DIANN_SITES = _named("Protein|Gene.Names|Residue|Site", PROTEINS, "g", "S", POSITIONS)
+_PEAKS_GROUPS = {"Sample Profile (Ratio)": "1.00:1.10", "ctl Area": 5e5, "trt Area": 6e5}
+
+TABLES |= {
+    "skyline_precursors": (
+        "Skyline",
+        "precursor",
+        "Total Area Fragment",
+        _report(
+            "Replicate Name", "Total Area Fragment", **_SKYLINE, **{"Max Fwhm": 0.2, "Total Area MS1": 9e5}
+        ),
+    ),
+    "skyline_transitions": (
+        "Skyline",
+        "fragment",
+        "Area",
+        _report("Replicate", "Area", **_SKYLINE, **{"Fragment Ion": "y4", "Background": 700}),
+    ),
+    "skyline_pivot": (
+        "Skyline",
+        "precursor",
+        "Total Area",
+        {**_SKYLINE, **wide("{} Best Retention Time", ZEROS * 0 + 31.5), **wide("{} Total Area")},
+    ),
+    "alphadia_precursors": (
+        "AlphaDIA",
+        "precursor",
+        "precursor.intensity",
+        _report(
+            "raw.name",
+            "precursor.intensity",
+            **{"pg.name" if key == "pg" else f"precursor.{key}": cell for key, cell in _ALPHADIA.items()},
+            **{"pg.intensity": 7e6, "precursor.qval": 0.001},
+        ),
+    ),
+    "alphadia_matrix": ("AlphaDIA", "precursor", "intensity", {**_ALPHADIA, **wide(values=ZEROS)}),
+    "alphadia_proteins": ("AlphaDIA", "protein", "intensity", {"pg": GROUPS, **wide(values=ZEROS)}),
+    "alphapept": (
+        "AlphaPept",
+        "precursor",
+        "ms1_int_sum",
+        _report(
+            "shortname",
+            "ms1_int_sum",
+            sequence_naked=BARE,
+            sequence=MODIFIED,
+            charge=CHARGES,
+            protein=PROTEINS,
+        ),
+    ),
+    "peaks_features": (
+        "PEAKS",
+        "precursor",
+        "Area",
+        {
+            **_named("Peptide|RT range|z|Avg. Area", MODIFIED, "1.5 - 2.5", CHARGES, 1e6),
+            **wide("{}.raw m/z", ZEROS * 0 + 500.25),
+            **wide("{}.raw Area"),
+            **_PEAKS_GROUPS,
+            "Accession": PROTEINS,
+        },
+    ),
+    "peaks_peptides": (
+        "PEAKS",
+        "peptide",
+        "Area",
+        {
+            **_named("Protein Accession|Peptide|Quality|Avg. Area", PROTEINS, PEPTIDES, 7.5, 1e6),
+            **wide(),
+            **{name.removesuffix(" Area"): cell for name, cell in _PEAKS_GROUPS.items()},
+        },
+    ),
+    "peaks_proteins": (
+        "PEAKS",
+        "protein",
+        "Area",
+        {"Protein Group": range(1, 7), "Accession": GROUPS, **wide("{} Area"), **_PEAKS_GROUPS},
+    ),
+    "openswath": (
+        "OpenSWATH",
+        "precursor",
+        "Intensity",
+        _report("filename", "Intensity", **_OPENSWATH, decoy=0, m_score=1e-4, peak_group_rank=1).pipe(
+            lambda rows: rows.assign(id=[f"f_{k}" for k in rows.index])
+        ),
+    ),
+    "flashlfq_peaks": (
+        "FlashLFQ",
+        "peptide",
+        "Peak intensity",
+        _report(
+            "File Name",
+            "Peak intensity",
+            **_named("Base Sequence|Full Sequence|Protein Group", BARE, PEPTIDES, PROTEINS),
+            **{"Peak Detection Type": "MSMS"},
+        ),
+    ),
+    "flashlfq_peptides": (
+        "FlashLFQ",
+        "peptide",
+        "Intensity",
+        {
+            **_named("Sequence|Base Sequence|Protein Groups", PEPTIDES, BARE, PROTEINS),
+            **wide("Intensity_{}", ZEROS),
+            **{f"Detection Type_{name}": "MSMS" for name in SAMPLES},
+        },
+    ),
+    "flashlfq_proteins": (
+        "FlashLFQ",
+        "protein",
+        "Intensity",
+        {**_named("Protein Groups|Gene Name|Organism", GROUPS, "g", "yeast"), **wide("Intensity_{}", ZEROS)},
+    ),
+    "proline_ions": (
+        "Proline",
+        "precursor",
+        "abundance",
+        {
+            **_named("peptide_id|sequence|modifications", range(701, 707), BARE, MODIFICATIONS),
+            **_named("master_quant_peptide_ion_charge|protein_set_id|accession", CHARGES, 90211, PROTEINS),
+            **wide("psm_count_{}", ZEROS * 0 + 1),
+            **wide("raw_abundance_{}", RAW / 2),
+            **wide("abundance_{}"),
+        },
+    ),
+    "proline_proteins": (
+        "Proline",
+        "protein",
+        "abundance",
+        {"protein_set_id": range(90211, 90217), "accession": GROUPS, **wide("abundance_{}")},
+    ),
+    "msaid": (
+        "MSAID",
+        "precursor",
+        "QUANTIFICATION",
+        _report(
+            "RAW_FILE_NAME",
+            "QUANTIFICATION",
+            **_named("PRECURSOR_ID|MODIFIED_SEQUENCE|PRECURSOR_CHARGE", [*range(6)], MODIFIED, CHARGES),
+            **_named("Q_VALUE|FASTA_HEADERS", 0.001, [f">{protein} a kinase" for protein in PROTEINS]),
+        ),
+    ),
+    "i2masschroq": (
+        "i2MassChroQ",
+        "precursor",
+        "area",
+        _report("rawfile", "area", sequence=BARE, ProForma=MODIFIED, charge=CHARGES, proteins=PROTEINS),
+    ),
+    "ibaqpy_peptides": (
+        "ibaqpy",
+        "peptide",
+        "NormIntensity",
+        _report("SampleID", "NormIntensity", ProteinName=PROTEINS, PeptideCanonical=PEPTIDES, BioReplicate=1),
+    ),
+    "ibaqpy_proteins": ("ibaqpy", "protein", "Ibaq", _report("SampleID", "Ibaq", ProteinName=GROUPS)),
+    "quantms_features": (
+        "quantms",
+        "precursor",
+        "intensity",
+        _report(
+            "reference_file_name",
+            "intensity",
+            **_named(
+                "pg_accessions|peptidoform|precursor_charge|channel", PROTEINS, MODIFIED, CHARGES, "LFQ"
+            ),
+        ).pipe(lambda rows: rows.assign(sample_accession=rows["reference_file_name"])),
+    ),
+    "discoverer_psms": (
+        "Proteome Discoverer",
+        "precursor",
+        "Precursor Abundance",
+        _report("Spectrum File", "Precursor Abundance", **_PSMS, **{"First Scan": 100, "Intensity": 4e5}),
+    ),
+    "diann_report_by_sequence": (
+        "DIA-NN",
+        "precursor",
+        "Precursor.Normalised",
+        _report(
+            "Run",
+            "Precursor.Normalised",
+            **_named("Protein.Group|Modified.Sequence|Precursor.Charge", PROTEINS, MODIFIED, CHARGES),
+        ),
+    ),
+    "diann_genes": ("DIA-NN", "gene", "Genes.MaxLFQ", {"Genes": GROUPS, "N.Sequences": 3, **wide("{}.raw")}),
+    "diann_sites": ("DIA-NN", "site", "intensity", {**_DIANN_SITES, **wide("{}.raw", ZEROS)}),
+    "diann_site_report": (
+        "DIA-NN",
+        "site",
+        "Intensity",
+        _report("Run", "Intensity", **_DIANN_SITES, **{"Precursor.Id": PEPTIDES, "Probability": 0.99}),
+    ),
+    "spectronaut_sites": (
+        "Spectronaut",
+        "site",
+        "PTM.Quantity",
+        _report(
+            "R.FileName",
+            "PTM.Quantity",
+            **_SPECTRONAUT_SITES,
+            **{"PG.Quantity": 5e6, "PTM.SiteProbability": 0.99},
+        ),
+    ),
+    "spectronaut_site_pivot": (
+        "Spectronaut",
+        "site",
+        "PTM.Quantity",
+        {
+            **_SPECTRONAUT_SITES,
+            **wide("[1] {}.raw.PTM.SiteProbability", RAW * 0 + 0.99),
+            **wide("[1] {}.raw.PTM.Quantity"),
+        },
+    ),
+    "fragpipe_sites": (
+        "FragPipe",
+        "site",
+        "Intensity",
+        {
+            **_named("Index|Protein|Protein ID|Peptide", SITES, PROTEINS, PROTEINS, BARE),
+            "Best Localization Probability": 0.99,
+            **wide("{} Intensity", ZEROS),
+        },
+    ),
+    "tmt_integrator_sites": (
+        "FragPipe",
+        "site",
+        "abundance",
+        {**_named("Index|ProteinID|Peptide|ReferenceIntensity", SITES, PROTEINS, BARE, 8e5), **wide()},
+    ),
+    "tmt_integrator_proteins": (
+        "FragPipe",
+        "protein",
+        "abundance",
+        {
+            **_named("Index|NumberPSM|Gene|ReferenceIntensity", GROUPS, 12, "g", 8e5),
+            **wide(),
+            "RefInt_a": 7e5,
+        },
+    ),
+}
+
+
+def progenesis(ions=True):
+    about = {"Accession": GROUPS, "Peptide count": 3}
+    if ions:
+        about = _named("#|Retention time (min)|m/z|Charge", range(1, 7), 31.5, 500.25, CHARGES)
+        about |= _named("Sequence|Modifications|Accession", BARE, MODIFICATIONS, PROTEINS)
+    blank = [""] * len(about)
+    bands = [*blank, "Normalized abundance", "", "", "", "Raw abundance", "", "", ""]
+    conditions = [*blank, *["ctl", "", "trt", ""] * 2]
+    rows = pd.concat(
+        [pd.DataFrame(part) for part in (about, wide(values=ZEROS), wide(values=ZEROS / 2))], axis=1
+    )
+    return "".join("\t".join(row) + "\n" for row in (bands, conditions)) + rows.to_csv(sep="\t", index=False)
+
+
+def perseus():
+    rows = pd.DataFrame({**wide(values=LOG2), "Mass": LOG2[2, 0], "Cluster": range(21, 27), "Name": GROUPS})
+    header, body = rows.to_csv(sep="\t", index=False, na_rep="NaN").split("\n", 1)
+    return f"{header}\n#!{{Type}}E\tE\tE\tE\tN\tC\tT\n#!{{C:Group}}ctl\tctl\ttrt\ttrt\t\t\t\n{body}"
+
+
+def plexes(name):
+    """Two plexes of two channels, which hold the four samples, as MSstatsTMT or as Discoverer's PSMs."""
+    if name == "msstats":
+        about = _named("ProteinName|PeptideSequence|Charge", PROTEINS, MODIFIED, CHARGES)
+        rows = _report("BioReplicate", "Intensity", **about, TechRepMixture=1)
+        condition, plex = rows["BioReplicate"].str[:3], "m" + rows["BioReplicate"].str[-1]
+        channel = condition.map({"ctl": "126", "trt": "127N"})
+        return rows.assign(Condition=condition, Mixture=plex, Run=plex + ".raw", Channel=channel)
+    runs = (
+        {**_PSMS, "First Scan": 100, "Spectrum File": f"m{k + 1}.raw"}
+        | {"Abundance: 126": RAW[:, k], "Abundance: 127N": RAW[:, k + 2]}
+        for k in (0, 1)
+    )
+    return pd.concat(map(pd.DataFrame, runs), ignore_index=True)
+
+
 def table(name):
     return pd.DataFrame(TABLES[name][3]).copy()
 

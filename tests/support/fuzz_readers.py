@@ -84,6 +84,7 @@ CELLS = [
         "a.raw",
         "/",
     ),
+    *("#!{C:Group}a", "Raw abundance", "Mixture", "F1.2", "P1_S9", "MBR", "Site", "a___1", "ctl_1 error"),
     *tables.SAMPLES,
 ]
 BYTES = [b"\0", b"\t", b"\n", b"\r", b",", b";", b'"', b"\xff", b"\xef\xbb\xbf", b"\xc3", b"\x1a", b"\x0b"]
@@ -95,6 +96,13 @@ OPTIONS = [
     {"decimal": ","},
     {"encoding": "utf-16"},
     {"zero_is_gap": True},
+    {"match_between_runs": False, "min_localization": 1},
+    *({"combine_rows": rule} for rule in ("sum", "max")),
+    *({"id_column": name} for name in ("id", "Sequence", ["Protein", "Charge"])),
+    *({"run_column": name} for name in ("Run", "Sample", "Spectrum File", "protein")),
+    *({"sample_columns": name} for name in ("*_1", "Intensity *", "*", tables.SAMPLES)),
+    {"run_column": "Spectrum File", "sample_columns": "Abundance: *"},
+    {"protein_column": "Protein"},
 ]
 
 
@@ -102,6 +110,8 @@ OPTIONS = [
 def texts():
     plain = tables.table("plain_wide").set_index("id").drop(columns="protein")
     others = [tables.mztab(), plain.T.to_csv(sep="\t"), np.log2(plain).to_csv(sep="\t")]
+    others += [tables.progenesis(), tables.progenesis(ions=False), tables.perseus()]
+    others += [tables.plexes(name).to_csv(sep="\t", index=False) for name in ("msstats", "discoverer")]
     return [*map(tables.text, tables.TABLES), *others]
 
 

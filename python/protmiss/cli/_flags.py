@@ -82,6 +82,7 @@ PREPARE = together(
         metavar="NAME",
         multiple=True,
     ),
+    flag("read", "--combine-rows", "sum or max, for several values of a feature in a run.", metavar="RULE"),
     flag("read", "--zero-is-gap/--no-zero-is-gap", "Whether 0 among logged values is a gap. [detected]"),
     flag("read", "--decimal", "The decimal mark, '.' or ','. [detected]", metavar="MARK"),
     flag("read", "--encoding", "The text encoding, such as cp1250. [detected]", metavar="NAME"),

@@ -43,6 +43,7 @@ def read(
     run_column: str | None = None,
     protein_column: str | None = None,
     sample_columns: str | Sequence[str] | None = None,
+    combine_rows: str | None = None,
     zero_is_gap: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -82,6 +83,10 @@ def read(
         The column that gives each feature's protein.
     sample_columns
         In a table with a column for each sample, their headers, or a pattern such as ``"Area *"``.
+        Beside `run_column`, they are the labels of each run.
+    combine_rows
+        ``"sum"`` or ``"max"``: how to combine different values of one feature in one run, such as those
+        of several spectra. By default, as suits the engine; in a plain table they are an error.
     zero_is_gap
         Whether a zero among logged values is a gap. On the raw scale it always is.
     decimal
@@ -122,7 +127,7 @@ def read(
         options.number("min_localization", min_localization, 0, 1),
         options.flag("match_between_runs", match_between_runs),
     )
-    named = NamedColumns.of(id_column, run_column, protein_column, sample_columns)
+    named = NamedColumns.of(id_column, run_column, protein_column, sample_columns, combine_rows)
     dialect = _dialect(decimal, encoding, worksheet, quantity)
     if scale is not None:
         options.choice("scale", scale, SCALES)

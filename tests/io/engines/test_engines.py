@@ -10,11 +10,6 @@ from support import engine_tables as tables
 from support.engine_tables import CONDITIONS, LOG2, PROTEINS, RAW, SAMPLES
 
 
-@pytest.fixture
-def read(saved):
-    return lambda frame, **options: pm.read(saved(frame.to_csv(sep="\t", index=False)), **options)
-
-
 def in_order(data):
     return data.values[SAMPLES].to_numpy()
 
@@ -39,7 +34,7 @@ def test_every_engine_in_every_format(name, ending, tmp_path):
     ]
     assert list(data.samples) == SAMPLES
     assert_array_equal(data.array, LOG2)
-    if level in ("peptide", "precursor", "site"):
+    if level in ("peptide", "precursor", "fragment", "site"):
         assert list(data.features["protein"]) == PROTEINS
     else:
         assert "protein" not in data.features
@@ -49,7 +44,7 @@ def test_every_engine_in_every_format(name, ending, tmp_path):
 def test_headers_that_r_rewrote(name, read):
     frame = tables.table(name)
     dotted = [re.sub(r"[^\w.]", ".", "X" * (not c[0].isalpha()) + c) for c in frame]
-    samples = list(frame)[-4:] if name in ("diann_precursors", "diann_proteins") else SAMPLES
+    samples = list(frame)[-4:] if tables.TABLES[name][0] == "DIA-NN" and "Run" not in frame else SAMPLES
     data = read(frame.set_axis(dotted, axis=1), design=dict(zip(samples, CONDITIONS, strict=True)))
     assert_array_equal(data.array, LOG2)
     assert list(data.design["condition"]) == CONDITIONS

@@ -31,4 +31,5 @@ ALPHADIA = (
     _MATRIX,
     replace(_MATRIX, markers=(), ids=("mod_seq_charge_hash|precursor.mod_seq_charge_hash",), extra_ids=()),
     replace(_MATRIX, level="peptide", markers=(), ids=("mod_seq_hash|precursor.mod_seq_hash",), extra_ids=()),
+    replace(_MATRIX, level="protein", markers=(), ids=_PROTEINS.ids, extra_ids=(), protein=""),
 )

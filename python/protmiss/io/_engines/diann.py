@@ -57,11 +57,12 @@ DIANN = (
         run="Run",
         channel="Channel",
         flags=(Flag("not the first protein of its group", "flagged", "Protein.Index.In.Group", r"[1-9]\d*"),),
-        repeats="top",
+        repeats="max",
         localization=("Probability",),
         localized_by_row=True,
     ),
     _REPORT,
+    replace(_REPORT, ids=("Modified.Sequence", "Precursor.Charge")),
     replace(
         _REPORT,
         level="protein",

@@ -47,8 +47,8 @@ class Engine:
     quantities
         In a wide table, patterns; ``"{}"`` alone takes the remaining numeric columns, whose quantity
         is called `unnamed`. In a long table, columns, or patterns with ``{}`` for the channel.
-    protein, protein_litter_form
-        The column of proteins, and what to remove from its cells.
+    protein, protein_litter_form, protein_separator
+        The column of proteins, what to remove from its cells, and what parts the members of a group.
     notes
         Annotations, where they are not under a usual header (see `_quantities.annotation_columns`).
     samples_between
@@ -83,7 +83,7 @@ class Engine:
         Columns that join the id when flagged rows are kept, to keep those rows apart.
     repeats
         What it means when a feature comes again. Long: distinct values are parts to ``"sum"``,
-        observations of which the ``"top"`` one stands, rivals of which the ``"largest"`` stands with a
+        observations of which the ``"max"`` stands, rivals of which the ``"largest"`` stands with a
         warning, or an ``"error"``. Wide: ``"copy"`` merges rows that repeat another's id and values.
     shared_quantity
         Whether the table is of this level only if rows of one feature and run show one value.
@@ -109,6 +109,7 @@ class Engine:
     id_form: str = ""
     protein: str = ""
     protein_litter_form: str = ""
+    protein_separator: str = ";"
     notes: dict[str, str] = field(default_factory=dict)
     unnamed: str = "intensity"
 

@@ -32,7 +32,7 @@ FLASHLFQ = (
             matches("Peak Detection Type", "mbr"),
         ),
         lenient_q_values=("PIP Q-Value",),
-        repeats="top",
+        repeats="max",
     ),
     _PEPTIDES,
     replace(_PROTEINS, markers=("Gene Name", "Organism"), ids=("Protein Groups",)),

@@ -11,6 +11,7 @@ _PEPTIDES = Engine(
     ids=("Modified Sequence|Peptide Sequence|Sequence",),
     quantities=("{} Intensity", "{} MaxLFQ Intensity"),
     protein="Protein",
+    notes={"accession": "Protein ID"},
     not_samples="Total|Unique|Razor|Combined.*|Summarized.*",
     flags=(matches("{} Match Type", "mbr"),),
 )

@@ -1,4 +1,4 @@
-"""ibaqpy's normalised peptides and its proteins."""
+"""ibaqpy's normalised peptides and proteins, and the table of features that it takes from quantms."""
 
 from dataclasses import replace
 
@@ -16,6 +16,19 @@ _PEPTIDES = Engine(
     run_notes={"condition": "Condition"},
 )
 IBAQPY = (
+    Engine(
+        "quantms",
+        "precursor",
+        markers=("sample_accession",),
+        ids=("peptidoform", "precursor_charge|charge"),
+        quantities=("intensity",),
+        protein="pg_accessions|protein_accessions",
+        run="reference_file_name",
+        channel="channel",
+        run_notes={"alias": "run", "condition": "condition", "subject": "sample_accession"},
+        fraction_form=r"(?P<pool>\d+_\d+)_(?P<fraction>\d+)",  # sample or plex, injection, fraction
+        repeats="sum",
+    ),
     _PEPTIDES,
     replace(
         _PEPTIDES,

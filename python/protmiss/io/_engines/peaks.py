@@ -11,6 +11,7 @@ _PEPTIDES = Engine(
     ids=("Peptide",),
     quantities=("{} Normalized Area", "{} Area", "Area {}", "Intensity {}"),
     protein="Accession|Protein Accession",
+    protein_separator=":",
     # The means of the groups come after the samples, under headers of the same form.
     samples_between=("Avg. Area", "Sample Profile (Ratio)"),
     not_samples=r"Avg\.?",

@@ -25,6 +25,7 @@ PLAIN = Engine(
         "{} iBAQ",
     ),
     not_samples=r"(?i)peptides|total|sum|mean|average|median|ratio\b.*",
+    channel="channel",
     run_notes={"condition": "condition|group", "subject": "subject", "batch": "batch"},
     sample_prefix_form=r"\[\d+\] ?|X\.\d+\.\.",
     sample_alias_form=r"F\d+(?=[:. ])",

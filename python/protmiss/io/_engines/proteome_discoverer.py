@@ -39,7 +39,7 @@ _PSMS = replace(
 DISCOVERER = (
     # Each spectrum has reporter ions of its own, while several may be of one precursor's peak.
     replace(_PSMS, quantities=_PSMS.quantities[:1], repeats="sum"),
-    replace(_PSMS, quantities=_PSMS.quantities[1:], repeats="top"),
+    replace(_PSMS, quantities=_PSMS.quantities[1:], repeats="max"),
     _PEPTIDES,
     replace(
         _PEPTIDES,

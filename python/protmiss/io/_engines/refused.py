@@ -18,7 +18,7 @@ _ONE_RUN = (
 
 # The columns that a table must all have, and what to say.
 _BY_COLUMNS = (
-    (("OlinkID|Olink ID|NPX",), _AFFINITY.format("Olink")),
+    (("OlinkID|Olink ID|NPX|ExtNPX|PCNormalizedNPX",), _AFFINITY.format("Olink")),
     (("SeqId|SomaId|AptName",), _AFFINITY.format("SomaScan")),
     (("NPQ", "Target|TargetName"), _AFFINITY.format("NULISA")),
     (("Razor Intensity", "Protein Probability"), _ONE_RUN.format("protein.tsv", "combined_protein.tsv")),

@@ -17,6 +17,7 @@ _PRECURSORS = Engine(
     ids=(),
     quantities=("Total Area Fragment", "Total Area", "Total Area MS1"),
     protein="Protein Name|Protein|Protein Accession",
+    notes={"accession": "Protein Accession"},
     run="Replicate Name|Replicate|File Name",
     run_notes={"alias": "File Name", "condition": "Condition", "subject": "BioReplicate"},
     flags=(

@@ -19,6 +19,7 @@ _PRECURSORS = Engine(
         "FG.MS1RawQuantity",
     ),
     protein="PG.ProteinGroups|PG.ProteinAccessions",
+    notes={"accession": "PG.UniProtIds"},
     sample_prefix_form=r"\[\d+\] ?|X\.\d+\.\.",
     run="R.FileName|R.Raw File Name|R.Label",
     run_notes={
@@ -44,6 +45,7 @@ _SITES = replace(
     quantities=("PTM.Quantity",),
     protein=f"PTM.ProteinId|{_PRECURSORS.protein}",
     notes={
+        **_PRECURSORS.notes,
         "residue": "PTM.SiteAA",
         "position": "PTM.SiteLocation",
         "modification": "PTM.ModificationTitle",

@@ -14,7 +14,7 @@ from protmiss.io._formats.table import Table
 
 USUAL = {
     "gene": "gene|genes|gene name|gene names|gene symbol|gene symbols|symbol|PG.Genes|protein gene"
-    "|gene names (primary)|hgnc symbol|external gene name|GN|leading gene",
+    "|gene names (primary)|hgnc symbol|external gene name|GN|leading gene|official gene symbol|mgi symbol",
     "description": "description|descriptions|protein description|first protein description"
     "|master protein descriptions|protein descriptions|PG.ProteinDescriptions|protein full name"
     "|fasta headers|fasta header",
@@ -35,6 +35,15 @@ def usual(table: Table, columns: Collection[int], names: Collection[str]) -> dic
 
     found = {name: next(filter(fits, table.find_all(USUAL[name])), None) for name in names}
     return {name: j for name, j in found.items() if j is not None}
+
+
+def names_in_words(table: Table, columns: Collection[int]) -> int | None:
+    """A column of protein names that are descriptions. Programs also use this header for accessions."""
+    for j in set(table.find_all("protein names|protein name")).intersection(columns):
+        names = list(filter(None, table.glimpse(j)))
+        if 2 * sum(" " in name and "|" not in name for name in names) > len(names):
+            return j
+    return None
 
 
 def of_engine(table: Table, engine: Engine) -> dict[str, int]:
@@ -64,6 +73,8 @@ def completed(notes: dict[str, pa.Array], ids: pa.Array, engine: Engine) -> dict
     notes = dict(notes)
     if engine.protein_litter_form and "protein" in notes:
         notes["protein"] = pc.replace_substring_regex(notes["protein"], engine.protein_litter_form, "")
+    if engine.protein_separator != ";" and "protein" in notes:
+        notes["protein"] = pc.replace_substring(notes["protein"], engine.protein_separator, ";")
     if "gene" not in notes and "description" in notes:
         genes = _groups(notes["description"], r"\bGN=(?P<gene>[^\s;]+)")["gene"]
         if genes.null_count < len(genes):

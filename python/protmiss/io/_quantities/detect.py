@@ -31,7 +31,7 @@ def _of_engine(table: Table, quantity: str | None, named: NamedColumns, sheet: S
             return None
         raise
     if named.run is not None or named.samples:
-        offers = [offer for offer in offers if (offer.run is None) == bool(named.samples)]
+        offers = [offer for offer in offers if (offer.run is None) == (named.run is None)]
     if table.samples:  # Perseus has said which they are, and may have split a site into several rows
         whole = table.find("Multiplicity") is None
         offers = [offer for offer in offers if whole and list(offer.values) == list(table.samples)]

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from protmiss.errors import InputError, listing
 from protmiss.io._engines import ENGINES
-from protmiss.io._formats.table import Table
+from protmiss.io._formats.table import HEAD_ROWS, Table
 from protmiss.io._quantities.layout import Layout
 from protmiss.io._quantities.to_dataset import Quantities
 from protmiss.io._sample_names import is_run_file
@@ -21,24 +21,41 @@ RUN_HEADERS = (
 )
 _MIN_ROWS = 10  # fewer could look any way by chance
 _SEEN_ONCE = 0.95  # at 90% gaps in 6 samples, 76% of the rows that have a value have just one
+_STACKED = 1.2  # rows for each id: above the stray repeats of a wide table
 _FILLED_GRID = 0.3  # the share of (id, run) pairs that a long report is taken to have at the least
 
 
-def _numeric(table: Table) -> list[str]:
-    return [name for j, name in enumerate(table.header) if name and table.numbers(j) is not None]
-
-
 def unknown_long_report(table: Table, run: str, finding: str) -> InputError:
-    words = [
-        name for j, name in enumerate(table.header) if name not in ("", run) and table.numbers(j) is None
-    ]
+    others = {j: name for j, name in enumerate(table.header) if name not in ("", run)}
+    numeric = [name for j, name in others.items() if table.numbers(j) is not None]
+    words = [name for j, name in others.items() if table.numbers(j) is None]
     return InputError(
         f"column {run!r} names a run in each row, {finding}. Its numeric columns are "
-        f"{listing(_numeric(table), 12) or 'none'}, and its text columns {listing(words, 8) or 'none'}. To "
+        f"{listing(numeric, 12) or 'none'}, and its text columns {listing(words, 8) or 'none'}. To "
         f"read it, set run_column={run!r}, and name the intensities with quantity=, the columns that "
         "identify a feature with id_column= and any proteins with protein_column=; if it has a column "
-        "for each sample after all, name those with sample_columns="
+        "for each sample, or for each label of a run, name those with sample_columns="
     )
+
+
+def no_quantities(table: Table) -> InputError:
+    found = f"no quantities were found in the columns {listing(table.header, 12)}"
+    if table.find("condition|group") is not None and len(table.head) < HEAD_ROWS:
+        found += ", which may be those of a sample sheet, to be given as design="
+    return InputError(
+        f"{found}; if there is a column of intensities for each sample, name them with sample_columns=, "
+        "and if there is a row for each run and feature, set run_column=, quantity= and id_column="
+    )
+
+
+def refuse_without_samples(table: Table) -> None:
+    """MaxQuant writes only a total where no experiments were named."""
+    if table.find("Intensity") is not None and all(map(table.find_all, ("Evidence IDs", "MS/MS IDs"))):
+        raise InputError(
+            "this MaxQuant table has a total Intensity, but no column for each sample; read evidence.txt, "
+            "or name an experiment for each raw file in MaxQuant; if the samples' columns were renamed, "
+            "name them with sample_columns="
+        )
 
 
 def refuse_without_runs(table: Table) -> None:
@@ -81,16 +98,22 @@ def refuse_doubtful_result(table: Table, layout: Layout, matrix: Quantities) -> 
 
 
 def refuse_stacked_runs(table: Table, layout: Layout, notes: pa.Table) -> None:
-    """In a wide table, ids that come again once for each value of some text column."""
+    """In a wide table, ids that come again in other runs, or once for each value of some text column."""
     ids = notes.column("").combine_chunks().dictionary_encode()
-    if len(ids) < _MIN_ROWS or 3 * len(ids.dictionary) > 2 * len(ids):
+    if not layout.ids or len(ids) < _MIN_ROWS or len(ids) < _STACKED * len(ids.dictionary):
         return
     for name, j in layout.notes.items():
-        if name == table.header[j] and table.numbers(j) is None:
+        of_runs = j in table.find_all(RUN_HEADERS)
+        if of_runs or table.numbers(j) is None:
             runs = notes.column(name).combine_chunks().dictionary_encode()
             count = len(runs.dictionary)
             pairs = len(np.unique(ids.indices.to_numpy() * np.int64(count) + runs.indices.to_numpy()))
-            once = pairs >= _SEEN_ONCE * len(ids)
+            if of_runs and 2 * count <= len(ids) and pairs >= _STACKED * len(ids.dictionary):
+                raise unknown_long_report(
+                    table, table.header[j], "and the same features come again in several runs"
+                )
+            once = pairs >= _SEEN_ONCE * len(ids) and 3 * len(ids.dictionary) <= 2 * len(ids)
             if once and 1 < count <= len(ids) / 3 and pairs >= _FILLED_GRID * count * len(ids.dictionary):
-                finding = "it seems, since each id comes once for each of its values"
-                raise unknown_long_report(table, name, finding)
+                run = j if count <= len(ids.dictionary) else layout.ids[0][0]  # runs are the fewer
+                finding = "it seems, since each feature comes once for each of its values"
+                raise unknown_long_report(table, table.header[run], finding)

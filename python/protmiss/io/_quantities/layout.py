@@ -31,6 +31,8 @@ class Layout:
         Whether the rows are the samples.
     guessed
         Whether nothing but the look of the table says that these are its ids and samples.
+    former_id
+        Where the user named another id, the column that was detected. It still marks contaminants.
     """
 
     engine: Engine
@@ -42,6 +44,7 @@ class Layout:
     multiplicities: tuple[str, ...] = ()
     turned: bool = False
     guessed: bool = False
+    former_id: int | None = None
     other_quantities: list[str] = field(default_factory=list)
     ignored: list[str] = field(default_factory=list)
 

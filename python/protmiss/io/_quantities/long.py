@@ -49,13 +49,14 @@ class _Features:
     def __len__(self) -> int:
         return len(self._variant)
 
-    def __call__(self, piece: Piece) -> tuple[Bools, NDArray[np.int32]]:
+    def __call__(self, piece: Piece, runless: Bools) -> tuple[Bools, NDArray[np.int32]]:
         """The rows of the piece that stay, and their rows in the matrix."""
         variants, firsts = self._variants((piece.cells[j] for j in self._key), len(piece.numbers))
         if len(firsts):
             self._meet(piece.take(firsts, self.columns))
         variants = variants.astype(np.intp)
         stays = self._filter.sift(self._reason[variants], piece.scores)
+        self._filter.drop("no run", stays, runless)
         self._filter.drop("no feature id", stays, self._blank[variants])
         if self._filter.matched is not None:
             self._filter.count_matches(stays & self._matched[variants] & (piece.numbers > 0).any(axis=1))
@@ -111,7 +112,7 @@ def read_long(table: Table, layout: Layout, row_filter: RowFilter, *, with_desig
     for piece in table.pieces(texts, list(layout.values), row_filter.scores):
         total += len(piece.numbers)
         columns = numbered_runs(piece)
-        stays, rows = features(piece)
+        stays, rows = features(piece, columns == runs.NO_RUN)
         limits.check("cells", len(features) * len(numbered_runs) * width, "the table")
         columns = columns[stays] * np.int32(width)
         cells += [pivot.fresh(rows, columns + np.int32(k), piece.numbers[:, k][stays]) for k in range(width)]

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from protmiss._base import options
 from protmiss.errors import InputError, did_you_mean, listing
 from protmiss.io._formats.table import Table
 from protmiss.io._quantities import headers
@@ -15,34 +16,36 @@ from protmiss.io._quantities.layout import Layout
 
 @dataclass(frozen=True)
 class NamedColumns:
-    """The options of `read` that name columns."""
+    """The options of `read` that describe a table. Beside a `run`, the `samples` are its channels."""
 
     ids: tuple[str, ...] = ()
     run: str | None = None
     protein: str | None = None
     samples: tuple[str, ...] = ()
+    combine: str | None = None
 
     @classmethod
-    def of(cls, id_column: Any, run_column: Any, protein_column: Any, sample_columns: Any) -> NamedColumns:
-        named = cls(
+    def of(
+        cls, id_column: Any, run_column: Any, protein_column: Any, sample_columns: Any, combine: Any
+    ) -> NamedColumns:
+        return cls(
             _names("id_column", id_column),
             _name("run_column", run_column),
             _name("protein_column", protein_column),
             _names("sample_columns", sample_columns),
+            None if combine is None else options.choice("combine_rows", combine, ("sum", "max")),
         )
-        if named.run is not None and named.samples:
-            raise InputError(
-                "a table has either a column of runs or a column for each sample; "
-                "set run_column= or sample_columns=, and not both"
-            )
-        return named
 
     def record(self) -> dict[str, Any]:
         """Those that were set, for the history."""
-        options = {"id_column": list(self.ids), "run_column": self.run, "protein_column": self.protein}
-        return {
-            key: value for key, value in (options | {"sample_columns": list(self.samples)}).items() if value
+        stated = {
+            "id_column": list(self.ids),
+            "run_column": self.run,
+            "protein_column": self.protein,
+            "sample_columns": list(self.samples),
+            "combine_rows": self.combine,
         }
+        return {key: value for key, value in stated.items() if value}
 
 
 def _name(option: str, value: Any) -> str | None:
@@ -97,7 +100,7 @@ def overruled(table: Table, layout: Layout, named: NamedColumns) -> Layout:
     """The layout with the user's columns in place of those that were detected."""
     if named.ids:
         ids = [[column(table, "id_column", name)] for name in named.ids]
-        layout = replace(layout, ids=ids, guessed=False)
+        layout = replace(layout, ids=ids, guessed=False, former_id=layout.ids[0][0] if layout.ids else None)
     if named.protein is not None:
         notes = {**layout.notes, "protein": column(table, "protein_column", named.protein)}
         level = "peptide" if layout.engine.level in ("feature", "protein") else layout.engine.level
@@ -107,6 +110,13 @@ def overruled(table: Table, layout: Layout, named: NamedColumns) -> Layout:
     if named.samples and not layout.engine.is_plain:
         values = headers.named(table, layout.engine, sample_columns(table, named.samples))
         layout = replace(layout, values=values, quantity="the named columns", multiplicities=())
+    if named.combine is not None:
+        if layout.run is None:
+            raise InputError(
+                "rows are combined only in a table with a row for each run and feature; "
+                "leave combine_rows= unset, or set run_column="
+            )
+        layout = replace(layout, engine=replace(layout.engine, repeats=named.combine))
     for j in (*(j for part in layout.ids for j in part), layout.run, layout.notes.get("protein")):
         if j in layout.values:
             raise InputError(

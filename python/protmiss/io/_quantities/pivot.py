@@ -66,13 +66,14 @@ def _settle(array: Floats, rivals: Floats, features: pd.Index, samples: Sequence
     if repeats == "error":
         raise InputError(
             f"{example}; name all the columns that tell features apart, such as the modified sequence and "
-            "the charge, with id_column=, or keep one row for each"
+            "the charge, with id_column=; if the rows are observations of one feature, set "
+            "combine_rows='sum' or combine_rows='max'"
         )
     if repeats == "sum" and can_be_added(array):
         with np.errstate(over="ignore"):
             np.add.at(array, where, values)
         return
-    if repeats != "top" and (real := (values != 0) & (array[where] != 0)).any():
+    if repeats != "max" and (real := (values != 0) & (array[where] != 0)).any():
         warn(f"{example} ({counted(int(real.sum()), 'such row')} in all); the largest value is used")
     np.maximum.at(array, where, values)
 

@@ -7,14 +7,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from protmiss.errors import InputError, listing, warn
+from protmiss.errors import InputError, warn
 from protmiss.io._engines import PLAIN, Engine
 from protmiss.io._formats.parse_numbers import GAPS, rough
 from protmiss.io._formats.table import Table, plain_name
-from protmiss.io._quantities import annotation_columns, doubts, headers, named_columns, sample_columns
+from protmiss.io._quantities import (
+    annotation_columns,
+    doubts,
+    headers,
+    lookalikes,
+    named_columns,
+    sample_columns,
+)
 from protmiss.io._quantities.layout import Layout, choose
 from protmiss.io._quantities.named_columns import NamedColumns
-from protmiss.io._quantities.row_filters import COMMON_FLAGS
 from protmiss.io._sheets.sheet import Sheet
 
 _RUN = (
@@ -25,12 +31,12 @@ _VALUES = "intensity|abundance|quantity|area|peak area|LFQ intensity|LFQ|log2 in
 _FEATURE = "id|feature|feature id"
 _PEPTIDE = (
     "precursor|precursor id|modified sequence|modified peptide|peptide modified sequence|peptidoform|proforma"
-    "|full sequence|peptide|peptide id|peptide sequence|sequence|stripped sequence"
+    "|full sequence|peptide|peptide id|peptide sequence|sequence|stripped sequence|ion"
 )
 _PARTS_OF_ID = (
-    "modifications|modification|mods|variable modifications|ptm|ptms",
+    "modifications|modification|mods|variable modifications|ptm|ptms|mod|var mods|assigned modifications",
     "mod sites|modification sites",
-    "charge|precursor charge|z|charge state",
+    "charge|precursor charge|z|charge state|prec charge|precursor z|peptide charge|ion charge",
     "fragment|fragment ion",
 )
 _SURELY_WIDE = 4  # so many headers of one pattern are samples, even beside a column of source files
@@ -46,7 +52,7 @@ _PROTEIN = (
 
 def plain_layout(table: Table, quantity: str | None, named: NamedColumns, sheet: Sheet | None) -> Layout:
     if named.samples or (table.samples and named.run is None):
-        return _wide_as_stated(table, named)
+        return _as_stated(table, named)
     if named.run is not None:
         stated = named_columns.column(table, "run_column", named.run)
         if (layout := _long(table, stated, quantity, named)) is None:
@@ -93,6 +99,8 @@ def _identity(table: Table, free: list[int], *, long: bool) -> tuple[list[list[i
 
     text = [j for j in free if table.numbers(j) is None]
     feature, peptide, protein = first(_FEATURE), first(_PEPTIDE, text), first(_PROTEIN)
+    if protein is not None and protein == annotation_columns.names_in_words(table, free[1:]):
+        protein = first(_PROTEIN, [j for j in free if j != protein])
     peptide = first(_PEPTIDE) if peptide is None else peptide
     leading = 0 if 0 in text or (feature == 0 and not long) else None
     if leading is not None and protein == 0:
@@ -130,11 +138,12 @@ def _described(table: Table, layout: Layout, free: list[int]) -> Layout:
             ids += [[site[name]] for name in ("modification", "multiplicity") if name in site]
         notes, engine = site, replace(engine, level="site", localization=(_LOCALIZATION,))
     notes |= annotation_columns.usual(table, free, ("gene", "description"))
+    if (named := annotation_columns.names_in_words(table, free)) is not None:
+        notes.setdefault("description", named)
     others = set(free) - {notes.get("protein"), *(part[0] for part in ids)}
     notes |= annotation_columns.usual(table, others, ("accession",))
     if layout.run is None:  # every other column, under its own header
-        flags = {j for flag in COMMON_FLAGS for j in table.find_all(flag.column)}  # spent once applied
-        kept = [j for j in free if [j] not in ids[:1] and j != notes.get("protein") and j not in flags]
+        kept = [j for j in free if [j] not in ids[:1] and j != notes.get("protein")]
         reserved = ("", "protein", *(["localization_probability"] if site else []))
         notes = {table.header[j]: j for j in reversed(kept) if table.header[j] not in reserved} | notes
         notes = dict(sorted(notes.items(), key=lambda note: (note[0] != "protein", note[1])))
@@ -160,8 +169,8 @@ def _site(table: Table, free: list[int]) -> dict[str, int]:
 
 
 def _long(table: Table, run: int, quantity: str | None, named: NamedColumns) -> Layout | None:
-    described = {j for names in PLAIN.run_notes.values() for j in table.find_all(names)}
-    described |= {named_columns.column(table, "id_column", name) for name in named.ids}
+    of_runs = {j for names in (*PLAIN.run_notes.values(), PLAIN.channel) for j in table.find_all(names)}
+    described = of_runs | {named_columns.column(table, "id_column", name) for name in named.ids}
     numeric = [j for j in _numeric(table, run) if j not in described]
     asked = named_columns.lookup(table, quantity) if quantity else None
     known = [j for j in dict.fromkeys((asked, *table.find_all(_VALUES))) if j in numeric and j is not None]
@@ -174,7 +183,7 @@ def _long(table: Table, run: int, quantity: str | None, named: NamedColumns) -> 
         large = [j for j in rivals if _is_large(table, j)]
         sure = large in (rivals, others) or rivals == others
         values = (large or others) if repeated and sure and len(large or others) == 1 else []
-    used = {run, *values, *(j for names in PLAIN.run_notes.values() for j in table.find_all(names))}
+    used = {run, *values, *of_runs}
     free = [j for j, name in enumerate(table.header) if name and j not in used]
     if not values or not free:
         return None
@@ -232,7 +241,7 @@ def _beside_samples(table: Table, taken: set[int]) -> list[int]:
     return [j for j, name in enumerate(table.header) if j not in taken and (name or j == 0)]
 
 
-def _wide_as_stated(table: Table, named: NamedColumns) -> Layout:
+def _as_stated(table: Table, named: NamedColumns) -> Layout:
     """The samples are those that the user names, or that Perseus marks."""
     if named.samples:
         engine, columns = PLAIN, named_columns.sample_columns(table, named.samples)
@@ -240,16 +249,20 @@ def _wide_as_stated(table: Table, named: NamedColumns) -> Layout:
         engine, columns = replace(PLAIN, name="Perseus"), {j: table.header[j] for j in table.samples}
         found = headers.fitting(table, PLAIN.quantities, table.samples).values()
         columns = next((family for family in found if len(family) == len(columns)), columns)
-    layout = Layout(engine, PLAIN.unnamed, [], headers.named(table, engine, columns))
-    free = _beside_samples(table, set(columns))
+    run = None if named.run is None else named_columns.column(table, "run_column", named.run)
+    layout = Layout(engine, PLAIN.unnamed, [], headers.named(table, engine, columns), run=run)
+    free = [j for j in _beside_samples(table, set(columns)) if j != run]
     return _described(table, layout, [j for j in free if table.header[j] or _row_labels(table)])
 
 
-def _patterned(table: Table) -> list[Layout]:
+def _patterned(table: Table, listed: bool) -> list[Layout]:
     """Families of headers such as ``LFQ_a``. In ``Unique Intensity`` or ``Peak Area`` there is no sample."""
     offers = []
     for pattern, values in headers.families(table, PLAIN).items():
         samples = {j: names for j, names in values.items() if not sample_columns.is_annotation(names[1])}
+        if not listed and (left := lookalikes.statistics(table, {j: samples[j][1] for j in samples})):
+            sample_columns.report_left_out(table, left, sample_columns.OF_OTHERS)
+            samples = {j: names for j, names in samples.items() if j not in left}
         if len(samples) > 1:
             offers.append(Layout(PLAIN, headers.title(pattern), [], samples))
     return offers
@@ -263,20 +276,17 @@ def _wide(
     labels |= (
         set() if named.protein is None else {named_columns.column(table, "protein_column", named.protein)}
     )
-    offers = _patterned(table)
+    offers = _patterned(table, sheet is not None)
     patterned = bool(offers) and listed <= sum(len(offer.values) for offer in offers)
     if not listed and (not patterned or max(len(offer.values) for offer in offers) < _SURELY_WIDE):
         doubts.refuse_long_report(table)
     if not patterned:
         if not listed:
             doubts.refuse_without_runs(table)
+            doubts.refuse_without_samples(table)
         samples, ignored = sample_columns.samples(table, labels, sheet)
         if not samples:
-            raise InputError(
-                f"no quantities were found in the columns {listing(table.header, 12)}; if there is a "
-                "column of intensities for each sample, name them with sample_columns=, and if there is a "
-                "row for each run and feature, set run_column=, quantity= and id_column="
-            )
+            raise doubts.no_quantities(table)
         offers = [Layout(PLAIN, PLAIN.unnamed, [], {j: [table.header[j]] for j in samples}, ignored=ignored)]
         _check_header(table, samples, sheet)
     free = _beside_samples(table, {j for offer in offers for j in offer.values})

@@ -39,7 +39,7 @@ _FALSE = {
     "none",
 } | parse_numbers.GAPS
 
-COMMON_FLAGS = (
+_COMMON_FLAGS = (
     Flag("decoy", "decoys", "Reverse|Decoy|Is decoy|EG.IsDecoy|precursor.decoy"),
     Flag("decoy", "decoys", "opt_cv_MS:1002217_decoy_peptide|opt_global_cv_MS:1002217_decoy_peptide"),
     Flag("decoy", "decoys", "opt_global_cv_PRIDE:0000303_decoy_hit"),
@@ -99,11 +99,14 @@ class RowFilter:
         self._keep = {*filters.keep, *(["matches"] if filters.match_between_runs else [])}
         self._flags = [
             (flag, j)
-            for flag in (*COMMON_FLAGS, *engine.flags)
+            for flag in (*_COMMON_FLAGS, *engine.flags)
             for j in table.find_all(flag.column)
             if j not in layout.values and "{}" not in flag.column and not layout.turned
         ]
-        self._accessions = layout.notes.get("protein", layout.ids[0][0] if layout.ids else None)
+        self._accessions = layout.ids[0][0] if layout.ids else None
+        if layout.former_id is not None and not engine.is_plain:
+            self._accessions = layout.former_id
+        self._accessions = layout.notes.get("protein", self._accessions)
         if layout.turned:  # the rows are samples
             self._accessions = None
         # Where an engine or a person has already judged the groups, a mixed group is left to them.

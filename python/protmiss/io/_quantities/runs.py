@@ -20,7 +20,8 @@ from protmiss.io._sheets.roles import check_pairing
 
 _DESIGN = ("condition", "subject", "batch")
 _UNSET = ("", "NA", "Not Defined", "#N/A")
-_NO_CHANNEL = ("", "NA", "null", "NaN", "nan", "#N/A")
+_NO_CHANNEL = ("", "NA", "null", "NaN", "nan", "#N/A", "LFQ", "label free sample")
+NO_RUN = -1
 
 
 class Runs:
@@ -43,16 +44,20 @@ class Runs:
         return len(self._notes)
 
     def __call__(self, piece: Piece) -> NDArray[np.int32]:
+        """Each row's number, or `NO_RUN` where a report lists a feature that no run has."""
         numbers, firsts = self._numbering((piece.cells[j] for j in self.columns), len(piece.numbers))
         if len(firsts):
             texts = piece.take(firsts, self.columns).texts
             rows = zip(*(texts[j].to_pylist() for j in self.columns), strict=True)
             extend(self._run_of, [self._number(dict(zip(self._about, row, strict=True))) for row in rows])
-        return self._run_of[numbers]
+        found = self._run_of[numbers]
+        if NO_RUN in self._run_of and not np.isnan(piece.numbers[found == NO_RUN]).all():
+            raise InputError(f"column {self._title!r} is blank in some rows; name the run in each")
+        return found
 
     def _number(self, notes: dict[str, str]) -> int:
-        if not notes["name"]:
-            raise InputError(f"column {self._title!r} is blank in some rows; name the run in each")
+        if notes["name"] in ("", "#N/A"):
+            return NO_RUN
         if notes.setdefault("channel", "") in _NO_CHANNEL:
             notes["channel"] = ""
         number = self._numbers.setdefault((notes["name"], notes["channel"]), len(self._notes))
@@ -74,12 +79,15 @@ class Runs:
         if channels := [names[0] for names in self._layout.values.values() if names]:
             runs = runs.loc[runs.index.repeat(len(channels))].reset_index(drop=True)
             runs["channel"] = channels * len(self._notes)
-        elif (runs["channel"] == "0").all():  # label-free
-            runs["channel"] = ""
+        elif (runs["channel"] == "0").all() or (self._layout.engine.is_plain and runs["name"].is_unique):
+            runs["channel"] = ""  # label-free, or each channel has a name of its own
         found = [re.fullmatch(self._layout.engine.fraction_form, name) for name in runs.get("alias", [""])]
         if all(found):
             runs["pool"] = runs["plex"] = [hit and hit["pool"] for hit in found]
             runs["fraction"] = [hit and hit["fraction"] for hit in found]
+            if (runs.groupby("name")["pool"].nunique() > 1).any():  # each channel is a pool of its own
+                first = runs.groupby("pool")["name"].transform("min")
+                runs["plex"] = short_names(list(first))
         runs["run"] = short_names(list(runs["name"]))
         runs["sample"] = list(map(_joined, runs["run"], runs["channel"]))
         return runs

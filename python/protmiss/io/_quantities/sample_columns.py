@@ -10,14 +10,17 @@ import numpy as np
 from protmiss._base.arrays import Floats
 from protmiss.errors import InputError, listing, warn
 from protmiss.io._formats.table import Table
+from protmiss.io._quantities import lookalikes
 from protmiss.io._sample_names import is_run_file
 from protmiss.io._sheets.sheet import Sheet
 
 # One of these makes a column an annotation whatever else its name says.
 _TELLING = re.compile(
-    r"\b(ratios?|scores?|counts?|coverage|peptides|sequences|psms|probability|[pq] ?val(ue)?s?|padj|fdr"
+    r"\b(ratios?|[a-z]*scores?|counts?|coverage|peptides|sequences|psms|probability|[pq] ?val(ue)?s?|padj|fdr"
     r"|log ?(2|10)? ?fc|fold ?change|number of|identification type|match type|retention time|std ?dev"
-    r"|mass error|fwhm|dot ?product|dotp|correlation|missing ?freq|signal to noise|hash|idx|id$|index$)\b"
+    r"|mass error|fwhm|dot ?product|dotp|correlation|missing ?freq|signal to noise|hash|idx|id$|index$"
+    r"|precursor m ?z|(neutral|peptide|precursor) mass|interference|collision energy|percolator"
+    r"|xcorr|mol wt)\b"
 )
 # These do so only if the name has no other word: "Total" is not a sample, but "Total_1" is.
 _VOCABULARY_TEXT = """
@@ -34,18 +37,21 @@ _VOCABULARY_TEXT = """
     apex area background best ccs confidence fragment height im ion irt left limit llod lloq lod loq
     lower mobility ms1 ms2 noise norm normalised normalized peak product quality quantity raw right
     scans sn snr stop uloq upper value width
+    batch biological bioreplicate condition current distinct injection matches mixture order plex
+    bio rep tech detection elution feature replicate spectra spectrum technical tic
 """
 _VOCABULARY = frozenset(_VOCABULARY_TEXT.split())
 BEYOND_ANY_MASS = 10_000  # of a peptide, in daltons; times and scores stay below it too
 _MIN_VALUES = 10  # fewer could look any way by chance
 _RAW_DISTANCE = 1000
 _LOG_DISTANCE = 10
+OF_OTHERS = "its name suggests a statistic of other columns"
 
 
 def is_annotation(name: str) -> bool:
     if is_run_file(name):
         return False
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name).casefold())
+    words = lookalikes.words_of(name)
     if not words or words[0] == "unnamed" or name.startswith("#") or words in (["m", "z"], ["x"]):
         return not (name.startswith("#") and name[1:].strip().isdecimal())
     known = [word in _VOCABULARY for word in words]
@@ -120,26 +126,39 @@ def samples(table: Table, used: Collection[int], sheet: Sheet | None) -> tuple[l
     if any(not np.isin(values, (0, 1)).all() for values in candidates.values()):
         flags = [j for j, values in candidates.items() if values.any() and np.isin(values, (0, 1)).all()]
         candidates = {j: values for j, values in candidates.items() if j not in flags}
+    statistics = lookalikes.statistics(table, {j: table.header[j] for j in candidates if not listed})
+    candidates = {j: values for j, values in candidates.items() if j not in statistics}
     odd = [j for j in _odd_ones(candidates) if j not in listed and not is_run_file(table.header[j])]
+    odd += lookalikes.strangers(table, [j for j in candidates if j not in odd and not listed])
     chosen = {j for j in candidates if j not in odd} | listed
     ignored = [table.header[j] for j, values in numeric.items() if j not in chosen and len(values)]
     if not listed and not any(is_run_file(table.header[j]) for j in chosen):
         scores = len(odd) > max(1, len(chosen) / 4) or len(ignored) > max(8, 3 * len(chosen))
         alone = len(chosen) == 1 and len(ignored) > 1
-        if scores or alone or _unlike({j: numeric[j] for j in chosen}):
-            doubtful = listing((table.header[j] for j in sorted(chosen)), 8)
-            raise InputError(
-                "no quantities were found beyond doubt: "
-                + (f"the columns {doubtful} do not look like one set of samples" if chosen else "")
-                + (", and " if chosen and ignored else "")
-                + (f"{listing(ignored, 8)} look like scores and counts" if ignored else "")
-                + "; name the samples with sample_columns= or in a sample sheet, or, if there is a row for "
-                "each run and feature, set run_column=, quantity= and id_column="
-            )
-        if odd:
-            warn(
-                f"column {listing(table.header[j] for j in odd)} was not taken for a sample, because its "
-                "values are unlike the others'; if it is one, list the samples in a sample sheet"
-            )
+        unlike = _unlike({j: numeric[j] for j in chosen})
+        if unlike or alone or (scores and not lookalikes.are_samples(table, chosen)):
+            raise _in_doubt([table.header[j] for j in sorted(chosen)], ignored, unlike)
+        lookalikes.refuse_two_quantities([table.header[j] for j in sorted(chosen)])
+        report_left_out(table, odd, "its values are unlike the others'")
+    report_left_out(table, statistics, OF_OTHERS)
     names = {table.header[j] for j in chosen}
     return [j for j in free if j in chosen or table.header[j] in names], ignored
+
+
+def report_left_out(table: Table, columns: Collection[int], reason: str) -> None:
+    if columns:
+        warn(
+            f"column {listing(table.header[j] for j in columns)} was not taken for a sample, because "
+            f"{reason}; if it is one, list the samples in a sample sheet"
+        )
+
+
+def _in_doubt(chosen: list[str], ignored: list[str], unlike: bool) -> InputError:
+    verdict = "do not look like one set of samples" if unlike else "could be samples"
+    findings = [f"the columns {listing(chosen, 8)} {verdict}"] if chosen else []
+    findings += [f"{listing(ignored, 8)} look like scores and counts"] if ignored else []
+    return InputError(
+        f"no quantities were found beyond doubt: {', and '.join(findings)}; name the samples with "
+        "sample_columns= or in a sample sheet, or, if there is a row for each run and feature, set "
+        "run_column=, quantity= and id_column="
+    )
