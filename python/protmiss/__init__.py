@@ -10,6 +10,7 @@ from protmiss._native import __version__ as __version__
 from protmiss.errors import InputError, ProtmissWarning
 
 if TYPE_CHECKING:
+    from protmiss._batch_removal import remove_batch as remove_batch
     from protmiss._preparation import aggregate as aggregate
     from protmiss._preparation import filter_features as filter_features
     from protmiss._preparation import normalize as normalize
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from protmiss.imputation import impute as impute
     from protmiss.imputation import register_imputer as register_imputer
     from protmiss.inference import compare as compare
+    from protmiss.inference import compare_sites as compare_sites
     from protmiss.io import read as read
     from protmiss.pipeline import run as run
 
@@ -35,6 +37,7 @@ _HOMES = {
     "aggregate": "_preparation",
     "benchmark": "evaluation",
     "compare": "inference",
+    "compare_sites": "inference",
     "diagnose": "diagnosis",
     "filter_features": "_preparation",
     "fit_loss": "_selection",
@@ -42,6 +45,7 @@ _HOMES = {
     "normalize": "_preparation",
     "read": "io",
     "register_imputer": "imputation",
+    "remove_batch": "_batch_removal",
     "run": "pipeline",
     "simulate": "evaluation",
 }

@@ -14,7 +14,7 @@ from protmiss._preparation.aggregation.methods import METHODS as AGGREGATIONS
 from protmiss.inference import METHODS, STATUSES
 
 nan = np.nan
-TESTED = ["ok", "absent_in_condition"]
+TESTED = ["ok", "absent_in_condition", "peptides_disagree"]
 
 
 def table_with_gaps(rows=300, samples=12):

@@ -123,9 +123,9 @@ def test_compare_on_proteins_is_compare_on_their_aggregates():
     data = peptides()[0].with_design(list("AAAABBBBB"))
     for aggregation in METHODS:
         table = pm.compare(data, method="moderated_t", level="protein", aggregation=aggregation)
-        pd.testing.assert_frame_equal(
-            table, pm.compare(pm.aggregate(data, method=aggregation), method="moderated_t")
-        )
+        proteins = pm.aggregate(data, method=aggregation)
+        assert table.pop("n_peptides").tolist() == proteins.features["n_peptides"].tolist()
+        pd.testing.assert_frame_equal(table, pm.compare(proteins, method="moderated_t"))
 
 
 def test_bad_requests_are_refused():

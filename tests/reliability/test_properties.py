@@ -83,8 +83,11 @@ def check_compare(data, method, rng):
 
 
 def check_aggregate(data, method, rng):
-    proteins = pm.aggregate(data, method=method)
+    with collect_warnings() as messages:
+        proteins = pm.aggregate(data, method=method)
     seen = data.values.notna().groupby(data.features["protein"], sort=False).any().to_numpy()
+    if any("taken for wrong matches" in message for message in messages):
+        seen = seen & ~np.isnan(proteins.array)
     assert finite(proteins.array[seen])
     if proteins.se is not None:
         se = proteins.se.to_numpy()[~np.isnan(proteins.array)]

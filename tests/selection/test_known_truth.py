@@ -126,7 +126,7 @@ def test_a_bright_row_absent_from_one_condition():
     data = pm.Dataset(values, list("AAAABBBB"))
     row = pm.compare(data, ("B", "A")).iloc[0]
     assert (row["status"], row["p_value"] < 1e-3, row["ci_low"] > 2) == ("absent_in_condition", True, True)
-    assert row["ci_high"] - row["log2fc"] > 2 * (row["log2fc"] - row["ci_low"])
+    assert row["ci_low"] < row["log2fc"] < row["ci_high"] - 2 < 12
     filled = pm.impute(data)
     assert filled.values.iloc[0, 0] < 25 < 26.5 < filled.values.iloc[1, 1]
     assert filled.sd.iloc[0, 0] > 1 > 0.5 > filled.sd.iloc[1, 1]
@@ -156,7 +156,7 @@ def test_unsuitable_data_draws_a_warning():
     rng = np.random.default_rng(0)
     values = rng.normal(24, 2, (1500, 1)) + rng.normal(0, 0.3, (1500, 12))
     plexes = np.where((rng.random((1500, 3)) < 0.25).repeat(4, axis=1), np.nan, values)
-    with pytest.warns(pm.ProtmissWarning, match="no clear link with intensity"):
+    with pytest.warns(pm.ProtmissWarning, match="gaps fall in blocks"):
         assert not pm.fit_loss(plexes).informative
     sparse = np.where(
         (rng.random(values.shape) < 0.6) | (values + rng.normal(0, 1, values.shape) < 23), np.nan, values

@@ -4,7 +4,7 @@ from protmiss._linear.design import Contrast, Design, average_columns, combine, 
 from protmiss._linear.fit import Residuals, RowFits, fit_rows, subject_correlation
 from protmiss._linear.model import Model
 from protmiss._linear.prior import VariancePrior, fit_prior
-from protmiss._linear.resolve import require_df, resolve_design
+from protmiss._linear.resolve import absorb_batches, require_df, resolve_design
 from protmiss._linear.t_quantile import critical_t
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "Residuals",
     "RowFits",
     "VariancePrior",
+    "absorb_batches",
     "average_columns",
     "combine",
     "critical_t",

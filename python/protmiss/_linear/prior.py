@@ -1,19 +1,19 @@
-"""The empirical Bayes prior on residual variances (Smyth 2004), with a trend (Law 2014)."""
+"""The empirical Bayes prior on residual variances (Smyth 2004), with a trend (Law 2014).
+
+The ordinary fit is ``rust/core/src/linear/prior.rs``, which the resampling kernel shares.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import digamma, polygamma
 
 from protmiss._base.arrays import Floats
 from protmiss._linear.robust import robust_fit
-from protmiss._linear.smooth import natural_spline
+from protmiss._native import linear as native
 from protmiss.errors import warn
 
-_FLOOR = 1e-5  # of the median variance: a row that happens to fit exactly must not rule the logarithms
-_REACH = 1.0  # how far, in log variance, the trend may go beyond its range over the rows it was fitted to
 _MIN_FOR_ROBUST = 10
 
 
@@ -59,21 +59,19 @@ def fit_prior(
     (0.1, 8)
     """
     rows = len(variance)
-    used = np.isfinite(variance) & (df > 0)
-    if used.any() and np.median(variance[used]) <= 0:
+    prior = native.fit_prior(np.asarray(variance, np.float64), np.asarray(df, np.float64), intensity)
+    used = np.zeros(rows, dtype=bool) if prior is None else prior.used
+    if (usable := np.isfinite(variance) & (df > 0)).sum() > used.sum() and np.median(variance[usable]) <= 0:
         warn("most rows have no residual variance at all; the variance prior rests on the others")
-        used &= variance > 0
-    if used.sum() < 2:
+    if prior is None:
         warn("fewer than two rows have a residual variance, so variances are not moderated")
         return VariancePrior(np.full(rows, np.nan), np.zeros(rows))
-    if intensity is not None:
+    if robust and intensity is not None:
         known = intensity[used & np.isfinite(intensity)]
         varies = len(known) > 2 and np.ptp(known) > 1e-9 * np.abs(known).max()
         intensity = np.where(np.isfinite(intensity), intensity, known.min()) if varies else None
-    floored = np.maximum(variance[used], _FLOOR * np.median(variance[used]))
     x = None if intensity is None else intensity[used]
-    scale, prior_df = _moment_fit(floored, df[used], x, intensity)
-    scale, prior_dfs = np.broadcast_to(scale, rows).copy(), np.full(rows, prior_df)
+    scale, prior_df, prior_dfs = prior.scale, prior.df, np.full(rows, prior.df)
     if robust and used.sum() < _MIN_FOR_ROBUST:
         warn(f"a robust prior needs {_MIN_FOR_ROBUST} rows with a variance; the ordinary one is used")
     elif robust and (fit := robust_fit(variance[used], df[used], x, scale[used], prior_df)) is not None:
@@ -84,40 +82,3 @@ def fit_prior(
             order = np.argsort(x)
             scale[~used] = np.exp(np.interp(intensity[~used], x[order], np.log(fit[0][order])))
     return VariancePrior(scale, prior_dfs)
-
-
-def _moment_fit(variance: Floats, df: Floats, x: Floats | None, at: Floats | None) -> tuple[Floats, float]:
-    """The prior's scale at the intensities `at`, and its degrees of freedom."""
-    halves, which = np.unique(df / 2, return_inverse=True)
-    logs = np.log(variance) - (digamma(halves) - np.log(halves))[which]
-    n = len(logs)
-    if x is None or at is None:
-        level = logs.mean()
-        spread = logs.var(ddof=1)
-    else:
-        size = min(2 + (n >= 6) + (n >= 30), len(np.unique(x)))
-        knots = np.unique(np.quantile(x, np.linspace(0.0, 1.0, size)))
-        basis = natural_spline(x, knots)
-        coefficients, _, rank, _ = np.linalg.lstsq(basis, logs, rcond=None)
-        fitted = basis @ coefficients
-        level = np.clip(
-            natural_spline(at, knots) @ coefficients, fitted.min() - _REACH, fitted.max() + _REACH
-        )
-        spread = np.square(logs - fitted).sum() / (n - rank)
-    excess = spread - polygamma(1, halves)[which].mean()
-    if excess <= 0:
-        return (np.asarray(variance.mean()) if x is None else np.exp(level)), np.inf
-    half = _inverse_trigamma(excess)
-    return np.exp(level + digamma(half) - np.log(half)), 2 * half
-
-
-def _inverse_trigamma(value: float) -> float:
-    """Newton's method on 1 / trigamma, which is nearly straight (Smyth 2004, appendix)."""
-    y = 0.5 + 1.0 / value
-    for _ in range(60):
-        trigamma = polygamma(1, y)
-        step = trigamma * (1.0 - trigamma / value) / polygamma(2, y)
-        y += step
-        if abs(step) < 1e-12 * y:
-            break
-    return float(y)

@@ -252,3 +252,15 @@ def _full_rank(design: Design) -> Design:
     kept = _Basis(design.effects, blocks).kept
     contrasts = tuple(replace(c, vector=c.vector[kept]) for c in design.contrasts)
     return replace(design, effects=np.ascontiguousarray(design.effects[:, kept]), contrasts=contrasts)
+
+
+def absorb_batches(design: Design) -> Design:
+    """The same model with its batches as blocks, whose number costs nothing, if it can be put so."""
+    if design.blocks is not None or "batch" not in design.factors:
+        return design
+    batches = combine(design.variables["batch"])
+    within = _Basis(design.effects, batches)
+    has_each = design.effects.shape[1] - len(within.kept) == batches.max() + 1
+    if not (has_each and all(within.estimates(contrast.vector) for contrast in design.contrasts)):
+        return design
+    return _full_rank(replace(design, blocks=batches, paired=True))

@@ -1,23 +1,10 @@
-"""The two smoothers behind the trend of variance with intensity."""
+"""The smoother behind the robust trend of variance with intensity. SciPy has no lowess."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from protmiss._base.arrays import Floats
-
-
-def natural_spline(x: Floats, knots: Floats) -> Floats:
-    """A basis, one column for each knot, of the cubic splines that are straight beyond the ends."""
-    x, knots = ((points - knots[0]) / (knots[-1] - knots[0]) for points in (x, knots))
-
-    def cube(knot: float) -> Floats:
-        past = np.maximum(x - knot, 0.0)
-        return past * past * past
-
-    last = cube(1.0)
-    bends = [(cube(knot) - last) / (1.0 - knot) for knot in knots[:-1]]
-    return np.column_stack([np.ones_like(x), x, *(bend - bends[-1] for bend in bends[:-1])])
 
 
 def lowess(x: Floats, y: Floats, span: float, refits: int = 3) -> Floats:

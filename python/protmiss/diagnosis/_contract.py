@@ -33,6 +33,8 @@ class Estimate:
         Further columns of `Diagnosis.samples`.
     model
         The method's own fit.
+    p_batch
+        Each gap's probability of being lost with its whole batch, if the method tells that apart.
     """
 
     p_mcar: Floats
@@ -40,6 +42,7 @@ class Estimate:
     status: Sequence[str] | None = None
     columns: Mapping[str, Any] = field(default_factory=dict)
     model: Any = None
+    p_batch: Floats | None = None
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,22 +11,10 @@ from protmiss._base import options as check
 from protmiss._base import runtime
 from protmiss._base.arrays import Bools, Floats
 from protmiss.dataset import Dataset, as_dataset
+from protmiss.diagnosis._builtin import DEFAULT, METHODS
 from protmiss.diagnosis._contract import NO_GAPS, NO_VALUES, OK, Estimate
-from protmiss.diagnosis._methods.baselines import karpievitch, logit, patra_sen, probit
-from protmiss.diagnosis._methods.selection import selection
-from protmiss.diagnosis._methods.weibull import weibull
 from protmiss.diagnosis._result import Diagnosis
 from protmiss.errors import InputError, listing, warn
-
-METHODS: dict[str, Callable[..., Estimate]] = {
-    "selection": selection,
-    "weibull": weibull,
-    "logit": logit,
-    "probit": probit,
-    "karpievitch": karpievitch,
-    "patra_sen": patra_sen,
-}
-DEFAULT = "selection"
 
 
 def diagnose(
@@ -41,6 +28,8 @@ def diagnose(
 ) -> Diagnosis:
     """Estimate which gaps are missing completely at random (MCAR), and which for being low (MNAR).
 
+    The default method also tells those that were lost with a whole batch, and how noisy each sample is.
+
     Parameters
     ----------
     data
@@ -53,6 +42,15 @@ def diagnose(
         The most threads to use; True for a progress bar, or a function of (stage, share done).
     **options
         The method's own options.
+
+    Returns
+    -------
+    Diagnosis
+
+    Raises
+    ------
+    InputError
+        If the table has no observed value, or a method or option is unknown.
 
     Examples
     --------
@@ -72,7 +70,8 @@ def diagnose(
     with runtime.scope(threads, progress):
         runtime.report(f"Diagnosing ({method})")
         estimate = function(data, seed, **settings)
-    return Diagnosis(data, _sample_table(data, estimate), estimate.p_mcar, method, settings, estimate.model)
+    samples = _sample_table(data, estimate)
+    return Diagnosis(data, samples, estimate.p_mcar, method, settings, estimate.model, estimate.p_batch)
 
 
 def _column_sums(gaps: Bools, gap_values: Floats) -> Floats:
@@ -95,11 +94,17 @@ def _sample_table(data: Dataset, estimate: Estimate) -> pd.DataFrame:
     status[missing == 0], status[empty] = NO_GAPS, NO_VALUES
     if empty.any():
         warn(f"no value at all in sample {listing(data.samples[empty])}; leave it out of the design")
+    no_share = (missing == 0) | empty
+    by_batch = {}
+    if estimate.p_batch is not None:
+        shares = _column_sums(gaps, estimate.p_batch) / np.maximum(missing, 1)
+        by_batch["pi_batch"] = np.where(no_share, np.nan, shares)
     columns = {
         "condition": data.design["condition"].to_numpy(),
         "n_missing": missing,
         "pi_na": missing / len(gaps),
-        "pi_mcar": np.where((missing == 0) | empty, np.nan, pi_mcar),
+        "pi_mcar": np.where(no_share, np.nan, pi_mcar),
+        **by_batch,
         **estimate.columns,
         "status": status,
     }

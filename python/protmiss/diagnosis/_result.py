@@ -25,8 +25,10 @@ class Diagnosis:
         method: str,
         options: dict[str, Any],
         model: Any,
+        p_batch: Floats | None = None,
     ) -> None:
         self._data, self._samples, self._p_mcar = data, samples, p_mcar
+        self._p_batch = np.broadcast_to(0.0, len(p_mcar)) if p_batch is None else p_batch
         self._method, self._options, self._model = method, options, model
 
     @property
@@ -38,7 +40,9 @@ class Diagnosis:
         """One row a sample: ``condition``, ``n_missing``, ``pi_na``, ``pi_mcar``, ``status``.
 
         ``pi_na`` is the share of the sample's cells that are gaps, and ``pi_mcar`` the share of
-        those gaps that are missing completely at random (NaN if it has no gaps or no values).
+        those gaps that are missing completely at random (NaN if it has no gaps or no values). The default
+        method adds ``pi_batch``, the share lost with a whole batch, and ``weight``, the sample's
+        precision over that of the median sample.
         """
         return detached(self._samples)
 
@@ -46,6 +50,11 @@ class Diagnosis:
     def p_mcar(self) -> pd.DataFrame:
         """Each gap's probability of being MCAR, shaped like the values, NaN where observed."""
         return self._data.frame(completed(self._data.array, self._p_mcar, observed=np.nan))
+
+    @property
+    def p_batch(self) -> pd.DataFrame:
+        """Each gap's probability of being lost with its whole batch, shaped like `p_mcar`."""
+        return self._data.frame(completed(self._data.array, self._p_batch, observed=np.nan))
 
     @property
     def method(self) -> str:
@@ -64,12 +73,20 @@ class Diagnosis:
     def labels(self, threshold: float = 0.5) -> pd.DataFrame:
         """``"MCAR"`` for a gap whose probability is above `threshold`, else ``"MNAR"``.
 
-        Observed cells are missing values in the result.
+        Where there are such gaps, those that were more likely than that lost with a whole batch are
+        ``"batch"``.
+
+        Returns
+        -------
+        DataFrame
+            Shaped like the values, with missing values for the observed cells.
         """
         threshold = check.number("threshold", threshold, 0, 1)
+        by_batch = self._p_batch > threshold
         codes = np.full(self._data.shape, -1, dtype=np.int8)
-        codes[np.isnan(self._data.array)] = self._p_mcar <= threshold
-        columns = {j: pd.Categorical.from_codes(column, ["MCAR", "MNAR"]) for j, column in enumerate(codes.T)}
+        codes[np.isnan(self._data.array)] = np.where(by_batch, 2, self._p_mcar <= threshold)
+        names = ["MCAR", "MNAR", "batch"][: 2 + by_batch.any()]
+        columns = {j: pd.Categorical.from_codes(column, names) for j, column in enumerate(codes.T)}
         return pd.DataFrame(columns, index=self._data.index).set_axis(self._data.samples, axis=1)
 
     def __repr__(self) -> str:
@@ -80,4 +97,6 @@ class Diagnosis:
             return head + "no gaps to explain"
         share = np.average(known["pi_mcar"], weights=known["n_missing"])
         head += f"{table['pi_na'].mean():.1%} missing, about {share:.0%} of the gaps at random"
+        if self._p_batch.any():
+            head += f" and {self._p_batch.mean():.0%} with a whole batch"
         return f"{head}\n{table.to_string(max_rows=12, float_format='{:.3f}'.format)}"

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from protmiss._base import limits, options, runtime
+from protmiss._batch_removal import warn_if_batch_free
 from protmiss._linear import Design, require_df, resolve_design
 from protmiss.dataset import Dataset, as_dataset
 from protmiss.errors import InputError, listing, warn
@@ -17,7 +18,9 @@ from protmiss.inference import _fdr as rates
 from protmiss.inference import _table
 from protmiss.inference._builtin import DEFAULT, DEFAULT_FOR_IMPUTATION, METHODS
 from protmiss.inference._contract import LEVELS, Problem
+from protmiss.inference._injections import warn_of_injections
 from protmiss.inference._inputs import TestInput, prepare_rows
+from protmiss.inference._model_text import describe_model
 from protmiss.inference._permutation.resampling import resampled_q_values
 
 _RESAMPLES = 100
@@ -53,7 +56,8 @@ def compare(
         ``"age"``; weights such as ``{"B": 1, "A": -1}``; or a list or a dictionary of these. None
         compares all pairs of conditions.
     method
-        ``"selection"``, the default for a `Dataset`; ``"moderated_t"`` (``trend=``, ``robust=``);
+        ``"selection"``, the default for a `Dataset` (``weights=False`` takes all samples to be
+        equally noisy), and ``"moderated_t"`` (both with ``trend=`` and ``robust=``);
         ``"rubin"`` (those, and ``variance=``), the default for an `Imputation`; ``"t"``;
         ``"combined"`` (``permutations=``, ``null=``, ``min_share=``, ``restrict=``, ``alpha=``); or
         ``"fisher"``.
@@ -82,8 +86,13 @@ def compare(
     DataFrame
         One row for each feature and contrast, with ``log2fc``, ``se``, ``ci_low``, ``ci_high``,
         ``statistic``, ``df``, ``p_value``, ``q_value``, the method's own columns, ``n_observed_1``,
-        ``n_observed_2`` and a ``status`` from `STATUSES`. With several contrasts, or None, ``contrast``
-        comes first. ``attrs["settings"]`` holds the resolved settings.
+        ``n_observed_2``, for proteins ``n_peptides``, and a ``status`` from `STATUSES`. With several
+        contrasts, or None, ``contrast`` comes first. ``attrs["settings"]`` holds the resolved settings.
+
+    Raises
+    ------
+    InputError
+        If the design cannot estimate a contrast or leaves no degrees of freedom, or an option is unknown.
 
     Examples
     --------
@@ -120,6 +129,8 @@ def compare(
         design = resolve(observed.design)
         if entry.needs_df:
             require_df(design)
+        warn_of_injections(observed, design)
+        warn_if_batch_free(observed)
         limits.check("cells", observed.shape[0] * max(resamples, 12 * len(design.classes)), "the result")
         rows = prepare_rows(source, entry, level, aggregation, shared)
         if not (filled := rows.seen.any(axis=0)).all():
@@ -137,11 +148,12 @@ def compare(
                 q_value = resampled_q_values(p_value, estimates, counts.empty, run, problem, i, resolve)
             else:
                 q_value = rates.storey(p_value) if fdr == "storey" else rates.benjamini_hochberg(p_value)
-            parts.append(_table.columns(estimates, counts, p_value, q_value))
+            parts.append(_table.columns(estimates, counts, p_value, q_value, rows.n_peptides))
 
     result = _stack(parts, rows, design, named=not omnibus and (contrast is None or len(parts) > 1))
     if result["p_value"].isna().all():
         warn(f"no row could be tested; their statuses are {listing(result['status'].unique())}")
+    settings["model"] = describe_model(observed.design, design)
     result.attrs["settings"] = settings | rows.settings | _described(design) | outcome.details
     return result
 

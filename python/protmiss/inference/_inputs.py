@@ -29,6 +29,7 @@ class TestInput:
     index: pd.Index
     seen: Bools
     settings: dict[str, Any]
+    n_peptides: Ints | None = None
 
 
 def prepare_rows(
@@ -48,8 +49,9 @@ def prepare_rows(
     grouping = group_peptides(data, shared)
     seen = _seen_in_any(seen[grouping.rows], grouping.codes)
     settings |= {"shared": shared, "rows_dropped": data.shape[0] - grouping.data.shape[0]}
+    sizes = np.bincount(grouping.codes)
     if method.pools_peptides and aggregation is None:
-        return TestInput(grouping.data, level, None, grouping.names, seen, settings)
+        return TestInput(grouping.data, level, None, grouping.names, seen, settings, sizes)
 
     if aggregation is None:
         aggregation = "maxlfq" if draws is None else "sum"
@@ -61,7 +63,7 @@ def prepare_rows(
         peptides = draws.get
         draws = DrawSource(draws.count, lambda d: _summarise(grouping, aggregation, peptides(d)))
     return TestInput(
-        proteins, "feature", draws, grouping.names, seen, settings | {"aggregation": aggregation}
+        proteins, "feature", draws, grouping.names, seen, settings | {"aggregation": aggregation}, sizes
     )
 
 

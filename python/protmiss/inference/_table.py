@@ -19,6 +19,8 @@ STATUSES: Mapping[str, str] = MappingProxyType(
         "ok": "Tested, with observed values in every group compared.",
         "absent_in_condition": "Tested, but never observed in one of the groups compared, "
         "so the size of the change rests on the gaps.",
+        "peptides_disagree": "Tested, but many of the protein's peptides vanish from a group while the "
+        "others hardly fall. If those others are the fewer, they were taken for wrong matches.",
         "absent_not_tested": "Never observed in one of the groups compared, which this method cannot test.",
         "no_values": "Not tested: never observed in any of the groups compared.",
         "too_few_values": "Not tested: too few observed values to estimate the variance.",
@@ -69,7 +71,9 @@ def p_values(estimates: Estimates, counts: Counts) -> Floats:
     return np.where(counts.empty, np.nan, np.clip(estimates.p_value, np.finfo(float).tiny, 1.0))
 
 
-def columns(estimates: Estimates, counts: Counts, p_value: Floats, q_value: Floats) -> dict[str, Any]:
+def columns(
+    estimates: Estimates, counts: Counts, p_value: Floats, q_value: Floats, n_peptides: Ints | None
+) -> dict[str, Any]:
     tested = ~np.isnan(p_value)
 
     def shown(values: Floats | None) -> Floats:
@@ -89,5 +93,6 @@ def columns(estimates: Estimates, counts: Counts, p_value: Floats, q_value: Floa
         **{name: shown(values) for name, values in estimates.columns.items()},
         "n_observed_1": counts.first,
         "n_observed_2": counts.second,
+        **({} if n_peptides is None else {"n_peptides": n_peptides}),
         "status": np.array(list(STATUSES), dtype=object)[status],
     }

@@ -11,6 +11,7 @@ from protmiss._base import options, runtime
 from protmiss._base.history import Step
 from protmiss._preparation.aggregation.grouping import Grouping, group_peptides
 from protmiss._preparation.aggregation.methods import DEFAULT, METHODS
+from protmiss._selection import share_fits
 from protmiss.dataset import Dataset, as_dataset
 
 
@@ -30,7 +31,8 @@ def aggregate(
     data
         A `Dataset` whose features have a ``protein`` column. A row with a blank protein stands alone.
     method
-        ``"selection"``, which reads gaps as evidence and gives standard errors. Or one of
+        ``"selection"``, which reads gaps as evidence and gives standard errors (``weights=False``
+        takes all samples to be equally noisy). Or one of
         ``"maxlfq"`` (Cox 2014; ``exact=True`` uses all pairs of samples even above 128),
         ``"median_polish"`` (Tukey 1977), or ``"sum"`` of the un-logged intensities, which suits only
         tables without gaps. With these, a protein is missing where all its peptides are.
@@ -46,6 +48,11 @@ def aggregate(
     Dataset
         Proteins x samples. Its features are ``n_peptides`` and each annotation that is the same for
         all rows of every protein.
+
+    Raises
+    ------
+    InputError
+        If the features have no ``protein`` column, or an option is unknown.
 
     Examples
     --------
@@ -64,7 +71,12 @@ def aggregate(
     details = {"method": method, "shared": shared, **settings, **result.details}
     step = Step("aggregate", details, {"shared between proteins": dropped} if dropped else {})
     values = pd.DataFrame(result.values, index=grouping.names, columns=data.samples, copy=False)
-    return Dataset(values, data.design, _annotations(grouping), se=result.se, history=(*data.history, step))
+    proteins = Dataset(
+        values, data.design, _annotations(grouping), se=result.se, history=(*data.history, step)
+    )
+    if result.twin is not None:
+        share_fits(result.twin, proteins)
+    return proteins
 
 
 def _annotations(grouping: Grouping) -> pd.DataFrame:

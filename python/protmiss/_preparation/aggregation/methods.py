@@ -13,7 +13,7 @@ from typing import Any
 from protmiss._base import options, runtime
 from protmiss._base.arrays import Floats, Ints
 from protmiss._native import aggregation as native
-from protmiss._selection import protein_abundances
+from protmiss._selection import protein_fit
 from protmiss.dataset import Dataset
 
 _PAIR_BUDGET = 128 * 128
@@ -22,20 +22,26 @@ _MIN_ANCHORS = 64
 
 @dataclass(frozen=True)
 class Abundances:
-    """Proteins x samples, with standard errors if the method has them, and findings for the history."""
+    """Proteins x samples, with standard errors if the method has them, and findings for the history.
+
+    `twin` is a Dataset of the same values, whose fits the result can share.
+    """
 
     values: Floats
     se: Floats | None = None
     details: dict[str, Any] = field(default_factory=dict)
+    twin: Dataset | None = None
 
 
 def _summarise(data: Dataset, proteins: Ints, method: str, anchors: int = 0) -> native._Proteins:
     return native.summarise_proteins(data.array, proteins, method, anchors, runtime.job("Aggregating"))
 
 
-def selection(data: Dataset, proteins: Ints) -> Abundances:
+def selection(data: Dataset, proteins: Ints, *, weights: bool = True) -> Abundances:
     """The most likely abundances under the selection model, given the peptides' values and gaps."""
-    return Abundances(*protein_abundances(data, proteins))
+    table = protein_fit(data, options.flag("weights", weights)).table
+    se = table.se
+    return Abundances(table.array, None if se is None else se.to_numpy(), twin=table)
 
 
 def total(data: Dataset, proteins: Ints) -> Abundances:
@@ -67,3 +73,10 @@ METHODS: dict[str, Callable[..., Abundances]] = {
     "sum": total,
 }
 DEFAULT = "selection"
+DESCRIPTIONS = {
+    "selection": "the selection model",
+    "maxlfq": "MaxLFQ (Cox et al. 2014)",
+    "median_polish": "median polish (Tukey 1977)",
+    "sum": "their sum",
+}
+"""Each method as a methods paragraph names it."""

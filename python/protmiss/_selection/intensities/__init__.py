@@ -1,1 +1,1 @@
-"""Stage 2: what the missing values were. Fits a mixture over rows, and gives each gap its posterior."""
+"""Stage 3: what the missing values were. Fits a mixture over rows, and gives each gap its posterior."""

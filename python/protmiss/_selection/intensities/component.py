@@ -12,11 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from protmiss._base.arrays import Floats
+from protmiss._native import selection as native
+from protmiss._selection.constants import FULL_SAMPLES, RANK, SHAPE_ROWS
 
-FULL_SAMPLES = 64
-RANK = 16
 _MIN_NOISE = 1e-6
-_SHAPE_ROWS = 15.0  # correlations that this many rows could show by chance are halved
 
 
 @dataclass(frozen=True)
@@ -88,12 +87,12 @@ class Component:
         weights = np.linalg.solve(np.eye(RANK) + self.matrix.T @ weighted, weighted.T).T
         return np.column_stack([weights, np.ones(len(weights))])
 
-    def moments(self, rows: float, sums: Floats) -> Moments:
-        """Read this component's part of the kernel's sums."""
-        p = len(self.mean)
-        first, diagonal, probed = np.split(sums[1:] / max(sums[0], 1e-9), [p, 2 * p])
-        probed = probed.reshape(p, -1) - np.outer(first, first @ self.probe)
-        return Moments(rows, self.mean + first, diagonal - first**2, probed)
+    def moments(self, sums: native.MixtureSums, k: int) -> Moments:
+        """Read the kernel's sums, in which this is component `k`."""
+        weight = max(sums["weight"][k], 1e-9)
+        first, diagonal = sums["deviation"][k] / weight, sums["diagonal"][k] / weight
+        probed = sums["scatter"][k].reshape(len(first), -1) / weight - np.outer(first, first @ self.probe)
+        return Moments(sums["shares"][:, k].sum(), self.mean + first, diagonal - first**2, probed)
 
     def refitted(self, mean: Floats, moments: Moments, target: Target, prior_rows: float) -> Component:
         own, probe = moments.rows / (moments.rows + prior_rows), self.probe
@@ -118,7 +117,7 @@ class Component:
         squares = np.square(unit.T @ unit).sum() - np.square(np.square(unit).sum(axis=1)).sum()
         by_centring = 1 / max(p - 1, 1) ** 2 if self.noise is None else 0.0
         strength = max(squares / max(p * (p - 1), 1) - by_centring, 0.0)
-        independent = min(1 / (1 + _SHAPE_ROWS * strength), 0.5)
+        independent = min(1 / (1 + SHAPE_ROWS * strength), 0.5)
         return Target(np.sqrt(1 - independent) * loadings, independent * shared + noise)
 
 

@@ -8,22 +8,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from protmiss._base import runtime
-from protmiss._base.arrays import Floats, Ints
+from protmiss._base.arrays import Bools, Floats, Ints
 from protmiss._linear import indicators
 from protmiss._native import selection as native
-from protmiss._selection.intensities.component import FULL_SAMPLES, RANK, Component, Moments, Target
+from protmiss._selection import constants
+from protmiss._selection.constants import FULL_SAMPLES, RANK
+from protmiss._selection.intensities.component import Component, Moments, Target
 from protmiss._selection.loss.parameters import LossParameters
-from protmiss._selection.row_stats import RowVariances, members
-
-_ROWS_A_BAND = 60
-_TAIL_DF = (8.0, 60.0)
-# How many rows' worth each prior is: on a band's scatter, a change's scatter, a mean, and a weight.
-_BAND_PRIOR, _CHANGE_PRIOR, _MEAN_PRIOR, _WEIGHT_PRIOR = 150.0, 60.0, 10.0, 10.0
-_PATTERN_CELLS = 25.0  # gaps cluster, so a row's pattern counts as this many cells at most
+from protmiss._selection.samples.groups import SampleGroups, members
+from protmiss._selection.samples.row_stats import RowVariances
 
 
 @dataclass(frozen=True)
@@ -55,6 +53,7 @@ class MixtureKernelInput:
 
     values: Floats
     expected: Floats | None
+    ignored: Bools | None
     curves: LossParameters | None
     conditions: list[list[int]]
     log_prior: Floats
@@ -67,33 +66,42 @@ class MixtureKernelInput:
     low_outliers: tuple[float, float, float] = (0.0, 0.0, 0.0)
     portable: bool = False
 
+    def take(self, rows: Ints) -> MixtureKernelInput:
+        return replace(self, log_prior=self.log_prior[rows], **_cells(self, rows))
+
 
 @dataclass(frozen=True)
 class MixtureData:
     """Rows to explain. The mixture describes `values` less `expected`, with weights for each of `classes`."""
 
     values: Floats
-    conditions: Ints
+    groups: SampleGroups
     curves: LossParameters | None
     classes: Ints
     expected: Floats | None = None
+    ignored: Bools | None = None
 
     def take(self, rows: Ints) -> MixtureData:
-        expected = None if self.expected is None else self.expected[rows]
-        return replace(self, values=self.values[rows], classes=self.classes[rows], expected=expected)
+        return replace(self, classes=self.classes[rows], **_cells(self, rows))
 
     def under(self, components: list[Component], log_prior: Floats, df: float) -> MixtureKernelInput:
         return MixtureKernelInput(
             self.values,
             self.expected,
+            self.ignored,
             self.curves,
-            members(self.conditions),
+            members(self.groups.conditions),
             np.ascontiguousarray(log_prior),
             df,
             means=np.array([part.mean for part in components]),
             matrices=np.array([part.matrix.ravel() for part in components]),
             noise=None if components[0].noise is None else np.array([part.noise for part in components]),
         )
+
+
+def _cells(table: MixtureData | MixtureKernelInput, rows: Ints) -> dict[str, Any]:
+    arrays = {"values": table.values, "expected": table.expected, "ignored": table.ignored}
+    return {name: array[rows] for name, array in arrays.items() if array is not None}
 
 
 @dataclass(frozen=True)
@@ -116,7 +124,7 @@ class Mixture:
         if table.curves is None:
             # Without a detection curve, how gappy a row is still hints at what kind of row it is.
             gaps = np.isnan(table.values).mean(axis=1, keepdims=True)
-            cells = min(_PATTERN_CELLS, table.values.shape[1])
+            cells = min(constants.PATTERN_CELLS, table.values.shape[1])
             log_prior += cells * ((1 - gaps) * np.log(self.seen) + gaps * np.log1p(-self.seen))
         rows = table.under(self.components, log_prior, self.df)
         return replace(rows, changes=self.changes, variance_inflation=self.variance_inflation)
@@ -125,19 +133,22 @@ class Mixture:
 def _expect(rows: MixtureKernelInput, components: list[Component]) -> tuple[Floats, list[Moments]]:
     """Rows x components of responsibilities, and each component's moments."""
     probes = None if rows.noise is None else np.ascontiguousarray(np.vstack([c.probe for c in components]))
-    shares, sums = native.mixture_sums(rows, probes, runtime.job("Fitting the model of values"))
-    shares = shares.reshape(-1, len(components))
-    parts = zip(components, shares.sum(axis=0), sums.reshape(len(components), -1), strict=True)
-    return shares, [part.moments(count, own) for part, count, own in parts]
+    sums = native.mixture_sums(rows, probes, runtime.job("Fitting the model of values"))
+    return sums["shares"], [component.moments(sums, k) for k, component in enumerate(components)]
 
 
 def _single(table: MixtureData, values: Floats, variance: Floats, df: float) -> tuple[Component, Moments]:
     """One component for all rows, shrunk towards equal correlation within conditions."""
-    n, p = values.shape
+    (n, p), groups = values.shape, table.groups
     level, typical = np.nanmean(values, axis=1), float(np.median(variance))
     seen = ~np.isnan(values)
     shifts = np.nansum(values - level[:, None], axis=0) / np.maximum(seen.sum(axis=0), 1)
-    target = Target(np.zeros((p, 0)), np.full(p, typical)).plus(0.3 * typical, indicators(table.conditions))
+    target = Target(np.zeros((p, 0)), typical * groups.noise).plus(
+        0.3 * typical, indicators(groups.conditions)
+    )
+    if groups.has_batches and p <= FULL_SAMPLES:
+        batches = indicators(groups.batches)
+        target = target.plus(constants.KEPT_BATCH_VARIANCE * typical, batches / np.sqrt(batches.sum(axis=0)))
     target = start = target.plus(level.var() + 4 / n, np.ones(p))
     if p > FULL_SAMPLES:
         errors = np.where(seen, values - level[:, None] - shifts, 0.0) * np.sqrt(typical / variance)[:, None]
@@ -162,8 +173,8 @@ def _leading_factors(errors: Floats) -> Floats:
 def _bands(variance: Floats, plan: MixturePlan) -> Floats:
     """Rows x bands: equal bands of intensity, each cut into equal bands of variance."""
     n = len(variance)
-    by_variance = int(np.clip(n // _ROWS_A_BAND, 1, plan.variances))
-    by_level = int(np.clip(n // (_ROWS_A_BAND * by_variance), 1, plan.levels))
+    by_variance = int(np.clip(n // constants.ROWS_A_BAND, 1, plan.variances))
+    by_level = int(np.clip(n // (constants.ROWS_A_BAND * by_variance), 1, plan.levels))
     bands = np.empty(n, dtype=np.int64)
     for a, rows in enumerate(np.array_split(np.arange(n), by_level)):
         ranked = rows[np.argsort(np.log(variance[rows]).round(9), kind="stable")]
@@ -175,13 +186,13 @@ def _bands(variance: Floats, plan: MixturePlan) -> Floats:
 def fit_mixture(table: MixtureData, classes: int, plan: MixturePlan) -> Mixture:
     """Fit to rows that each have a value, and come in order of intensity."""
     values = table.values if table.expected is None else table.values - table.expected
-    spread, constant = RowVariances.of(values, table.conditions), np.ones(values.shape[1])
-    df = float(np.clip(1.5 * spread.prior_df, *_TAIL_DF))  # the bands take up part of the tails
+    spread, constant = RowVariances.of(values, table.groups), np.ones(values.shape[1])
+    df = float(np.clip(1.5 * spread.prior_df, *constants.TAIL_DF))  # the bands take up part of the tails
     base, overall = _single(table, values, spread.variance, df)
     shape = base.shape()
 
-    changes = plan.changes if table.conditions.any() else ()
-    sides = indicators(table.conditions)
+    changes = plan.changes if table.groups.conditions.any() else ()
+    sides = indicators(table.groups.conditions)
     unchanged = shape.plus(overall.level_variance + 0.1, constant)
     targets = [unchanged.plus(change.size**2, sides - sides.mean(axis=0)) for change in changes]
     bands = _bands(spread.variance, plan)
@@ -196,11 +207,11 @@ def fit_mixture(table: MixtureData, classes: int, plan: MixturePlan) -> Mixture:
         if held[k] or own.rows < 1:
             return components[k]
         apart = own.mean - base.mean
-        mean = own.mean - (apart - apart.mean()) * _MEAN_PRIOR / (own.rows + _MEAN_PRIOR)
+        mean = own.mean - (apart - apart.mean()) * constants.MEAN_PRIOR / (own.rows + constants.MEAN_PRIOR)
         if k < len(changes):
-            return components[k].refitted(mean, own, targets[k], _CHANGE_PRIOR)
+            return components[k].refitted(mean, own, targets[k], constants.CHANGE_PRIOR)
         target = shape.scaled(own.spread / overall.spread).plus(own.level_variance + 0.1, constant)
-        return components[k].refitted(mean, own, target, _BAND_PRIOR)
+        return components[k].refitted(mean, own, target, constants.BAND_PRIOR)
 
     first = np.pad(np.where(bands > 0, 0.0, -np.inf), [(0, 0), (len(changes), 0)], constant_values=-np.inf)
     rows = table.under(components, first, df)
@@ -208,11 +219,13 @@ def fit_mixture(table: MixtureData, classes: int, plan: MixturePlan) -> Mixture:
     for step in range(plan.steps):
         shares, moments = _expect(rows, components)
         components = [maximise(k, own) for k, own in enumerate(moments)]
-        counts = membership.T @ shares * (step > 0) + _WEIGHT_PRIOR * start
+        counts = membership.T @ shares * (step > 0) + constants.WEIGHT_PRIOR * start
         weights = np.where(held, start, counts / counts.sum(axis=1, keepdims=True))
         observed = (seen @ shares + np.clip(seen.mean(), 0.01, 0.99)) / (shares.sum(axis=0) + 1)
         mixture = Mixture(components, weights, observed, df, len(changes))
         rows = mixture.rows(table)
     # A scatter fits the rows that it was learnt from more closely than it fits their gaps.
-    variance_inflation = 1 + 2 * min(len(constant), 2 * RANK) / (len(values) / bands.shape[1] + _BAND_PRIOR)
+    variance_inflation = 1 + 2 * min(len(constant), 2 * RANK) / (
+        len(values) / bands.shape[1] + constants.BAND_PRIOR
+    )
     return replace(mixture, variance_inflation=variance_inflation)

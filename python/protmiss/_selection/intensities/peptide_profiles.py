@@ -14,10 +14,9 @@ from numpy.typing import NDArray
 from protmiss._base import runtime
 from protmiss._base.arrays import Floats, Ints
 from protmiss._linear import indicators
+from protmiss._selection.constants import MAX_PROFILE_SLOPE, PROFILE_PRIOR_DF
 
 _STRENGTHS = np.array([0.5, 1, 2, 4, 8, 16, 32, 64, 256])  # bands of signal over noise
-_MAX_SLOPE = 1.3
-_PRIOR_DF = 4
 
 
 def peptide_count_classes(proteins: Ints) -> Ints:
@@ -56,7 +55,9 @@ def expected_profiles(
 
         own = profiles[rows] - usual_profile
         own_parts = split(own)
-        noise = (_products(own_parts[1], own_parts[1]) + _PRIOR_DF * usual) / (df[1] + _PRIOR_DF)
+        noise = (_products(own_parts[1], own_parts[1]) + PROFILE_PRIOR_DF * usual) / (
+            df[1] + PROFILE_PRIOR_DF
+        )
         variance = noise[:, None] + usual + cell_variance[rows]
         stray = own - by_protein(own / variance) / by_protein(1 / variance)
         weight = 1 / (variance + _products(stray, stray)[:, None] / p)
@@ -113,4 +114,4 @@ def _slopes(sums: Floats, classes: Ints) -> Floats:
     bands = np.digitize(strength, _STRENGTHS) * 2 + (classes > 1)
     slopes = np.clip(np.divide(product, square, out=np.zeros(len(square)), where=used), -3, 3)
     slope = np.bincount(bands, slopes) / (np.bincount(bands, used) + 1)
-    return np.clip(slope, 0.0, _MAX_SLOPE)[bands] * used
+    return np.clip(slope, 0.0, MAX_PROFILE_SLOPE)[bands] * used

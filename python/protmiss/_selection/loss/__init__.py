@@ -1,1 +1,1 @@
-"""Stage 1: who goes missing. Fits the detection curves and the random loss."""
+"""Stage 2: who goes missing. Fits the detection curves, the random loss, and real absence."""

@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from protmiss._base import runtime
-from protmiss._base.arrays import Floats
+from protmiss._base import options, runtime
+from protmiss._selection import constants
 from protmiss._selection.cache import once_per_dataset
-from protmiss._selection.loss.fit import MIN_RANDOM_LOSS, fit_curves
+from protmiss._selection.loss.fit import fit_curves
+from protmiss._selection.loss.fitness import check_fitness
+from protmiss._selection.loss.panels import FittedRows
 from protmiss._selection.loss.parameters import LossParameters
-from protmiss._selection.row_stats import RowCounts, conditions_of
+from protmiss._selection.loss.patterns import absent_conditions
+from protmiss._selection.loss.switching import SeenChanges, Switching, fit_switching
+from protmiss._selection.samples.groups import SampleGroups
+from protmiss._selection.samples.hidden_batches import describe_hidden_batches
+from protmiss._selection.samples.noise import sample_groups
+from protmiss._selection.samples.row_stats import RowCounts, RowVariances
 from protmiss.dataset import Dataset, as_dataset, detached
 from protmiss.errors import InputError, counted, warn
 
-_MIN_GAPS = 30
-_MANY_ROWS = 200
-_MIN_CONTRAST = 1.15  # gaps in the faintest third of rows, over gaps in the brightest third
-_MAX_BRIGHT_GAPS = 0.4
-_FAR_BELOW = 100.0
+_FAR_BELOW = 100.0  # log2 units under every value: a limit that never matters
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -31,7 +34,8 @@ class LossModel:
 
     A value y is seen in sample j with chance ``(1 - random_loss[j]) * Phi((y - limit[j] - u) / width)``.
     Phi is the normal distribution function, and u is the feature's own offset: normal, with mean 0
-    and standard deviation `offset_sd`.
+    and standard deviation `offset_sd`. Two kinds of gap are not of this making: those of a batch that
+    lost the feature as a whole, and those of a condition in which it is switched off.
 
     Attributes
     ----------
@@ -42,6 +46,8 @@ class LossModel:
     curves: LossParameters
     informative: bool
     _samples: pd.DataFrame
+    _switching: Switching = field(default_factory=Switching.none)
+    _typical_variance: float = constants.USUAL_VARIANCE
 
     @property
     def samples(self) -> pd.DataFrame:
@@ -58,8 +64,19 @@ class LossModel:
         """How much features differ in their own detection limit, in log2 units."""
         return self.curves.offset_sd
 
+    @property
+    def n_switched(self) -> float:
+        """About how many features are switched off in some condition, and not merely faint there."""
+        return float(self._switching.chance.sum())
+
     def detection(self, intensities: Any, *, offset: float | None = None) -> pd.DataFrame:
-        """The chance of being seen, intensities x samples: over all features, or at one `offset`."""
+        """The chance that a value is seen: over all features, or for those with one `offset`.
+
+        Returns
+        -------
+        DataFrame
+            Log2 `intensities` x samples.
+        """
         y = np.asarray(intensities, dtype=np.float64).ravel()
         width = np.hypot(self.width, self.offset_sd) if offset is None else self.width
         z = (y[:, None] - self.curves.limit - (offset or 0.0)) / width
@@ -77,18 +94,32 @@ class LossModel:
             f"  detection limit: {limit.min():.2f} to {limit.max():.2f} (log2), width {self.width:.2f}, "
             f"feature offsets' sd {self.offset_sd:.2f}\n"
             f"  random loss: {random.min():.1%} to {random.max():.1%} of values"
+            f"\n  switched off in some condition: about {counted(round(self.n_switched), 'feature')}"
         ) + ("" if self.informative else "\n  gaps show no clear link with intensity")
 
 
-def fit_loss(data: Any, *, threads: int | None = None, progress: runtime.Progress = None) -> LossModel:
+def fit_loss(
+    data: Any, *, weights: bool = True, threads: int | None = None, progress: runtime.Progress = None
+) -> LossModel:
     """Fit each sample's detection curve and random loss, as the ``selection`` methods do.
 
     Parameters
     ----------
     data
         A `Dataset`, or a DataFrame or array of log2 intensities, features x samples.
+    weights
+        False takes all samples to be equally noisy.
     threads, progress
         The most threads to use; True for a progress bar, or a function of (stage, share done).
+
+    Returns
+    -------
+    LossModel
+
+    Raises
+    ------
+    InputError
+        If the table has no observed value.
 
     Examples
     --------
@@ -100,59 +131,61 @@ def fit_loss(data: Any, *, threads: int | None = None, progress: runtime.Progres
     """
     data = as_dataset(data)
     with runtime.scope(threads, progress):
-        return _fit(data)
+        return loss_model(data, options.flag("weights", weights))
 
 
 @once_per_dataset
-def _fit(data: Dataset) -> LossModel:
+def loss_model(data: Dataset, weights: bool) -> LossModel:
     p = data.shape[1]
     lowest = np.fmin.reduce(data.array, axis=0)
     used = np.flatnonzero(~np.isnan(lowest))
     if not len(used):
         raise InputError("the table has no observed value, so there is nothing to fit; check the input")
     values = data.array if len(used) == p else np.ascontiguousarray(data.array[:, used])
-    conditions = conditions_of(data, used)
-    row_counts = RowCounts.of(values, conditions)
-    has_value = ~np.isnan(row_counts.mean)
-    gaps = len(used) - row_counts.counts[has_value].sum(axis=1)
+    every = sample_groups(data, weights)
+    groups = every.take(used)
+    row_counts = RowCounts.of(values, groups.conditions)
 
     # An empty sample is a failed run: it loses everything at random, and so tells nothing.
     limit, random = np.full(p, lowest[used].min() - _FAR_BELOW), np.full(p, 1 - 1e-9)
+    random[used] = constants.RANDOM_LOSS_RANGE[0]
     samples = pd.DataFrame(np.nan, data.samples, ["random_loss", "limit"])
-    if not gaps.any():
-        random[used] = MIN_RANDOM_LOSS
+    has_value = ~np.isnan(row_counts.mean)
+    if (row_counts.counts[has_value].sum(axis=1) == len(used)).all():
         return LossModel(LossParameters(limit, random, 1.0, 1.0), False, samples)
-    informative = _check_fitness(row_counts.mean[has_value], gaps, len(used))
-    curves = fit_curves(values, conditions, row_counts)
-    limit[used], random[used] = curves.limit, curves.random
-    samples.iloc[used] = np.column_stack([curves.random, curves.limit])
-    return LossModel(LossParameters(limit, random, curves.width, curves.offset_sd), informative, samples)
+    _warn_of_pooling(groups)
+    rows = row_counts.representatives(int(np.clip(constants.LOSS_CELLS // len(used), *constants.LOSS_ROWS)))
+    spread = RowVariances.of(values[rows], groups)
+    shifts = SeenChanges.of(spread.means, spread.counts, spread.variance).absence_shifts()
+    absent = absent_conditions(values[rows], groups)
+    table = FittedRows(values[rows] - spread.shifts, spread.variance, groups, absent, shifts)
+    curves, converged = fit_curves(table, row_counts.counts[has_value])
+    if blocks := describe_hidden_batches(data, rows):
+        warn(blocks)
+    elif not converged:
+        warn(
+            "the fit of the detection curves did not converge, so results that rest on gaps are rough; "
+            "check for failed runs and for batches that the sample sheet does not name"
+        )
+    limit[used], random[used] = curves.limit + spread.shifts, curves.random
+    samples.iloc[used] = np.column_stack([random, limit])[used]
+    curves = replace(curves, limit=limit, random=random)
+    typical = float(np.median(spread.variance))
+    switching = fit_switching(data.array, every, curves, shifts, typical)
+    informative, misfit = check_fitness(values, groups, row_counts, switching)
+    if misfit and not blocks:
+        warn(misfit)
+    return LossModel(curves, informative, samples, switching, typical)
 
 
-def _check_fitness(means: Floats, gaps: Floats, samples: int) -> bool:
-    """Warn of data that the model does not suit, and say whether gaps follow intensity."""
-    if gaps.sum() < _MIN_GAPS and len(means) >= _MANY_ROWS:
-        return False  # so few gaps in so many rows do show that the limits lie under the data
-    if gaps.sum() < _MIN_GAPS or len(means) < 6:
+def _warn_of_pooling(groups: SampleGroups) -> None:
+    if "condition" in groups.pooled:
         warn(
-            f"with only {counted(int(gaps.sum()), 'gap')} in {counted(len(means), 'feature')}, the detection "
-            "curves rest mostly on their priors; treat results that depend on gaps with caution"
+            "most conditions have a single sample, so the model of gaps treats all samples as one "
+            "condition; if some are replicates, give them the same condition"
         )
-        return False
-    shares = gaps[np.argsort(means, kind="stable")] / samples
-    faint, bright = shares[: len(shares) // 3], shares[-(len(shares) // 3) :]
-    error = np.sqrt((faint.var() + bright.var()) / len(faint))
-    found = f"the faintest third of features is {faint.mean():.0%} gaps, the brightest {bright.mean():.0%}"
-    if faint.mean() <= max(_MIN_CONTRAST * bright.mean(), bright.mean() + 2 * error):
+    if "batch" in groups.pooled:
         warn(
-            f"gaps show no clear link with intensity ({found}), so a gap is no sign of a low value; if whole "
-            "batches are missing, as with TMT plexes, impute with mechanism='random' and compare with "
-            "method='moderated_t'"
+            "most batches have a single sample, so the model of gaps does without batches; "
+            "the batch column should name the plex, plate or site that samples share"
         )
-        return False
-    if shares[-max(len(shares) // 10, 1) :].mean() > _MAX_BRIGHT_GAPS:
-        warn(
-            f"even bright features are often missing ({found}), so they may be truly absent, as in "
-            "metaproteomes; if so, do not impute, and compare with method='combined'"
-        )
-    return True

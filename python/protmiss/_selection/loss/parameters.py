@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from protmiss._base.arrays import Floats
+from protmiss._base.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -21,3 +21,6 @@ class LossParameters:
 
     def __post_init__(self) -> None:
         self.limit.flags.writeable = self.random.flags.writeable = False  # the verbs share one fit
+
+    def take(self, columns: Ints) -> LossParameters:
+        return LossParameters(self.limit[columns], self.random[columns], self.width, self.offset_sd)

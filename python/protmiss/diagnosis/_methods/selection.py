@@ -4,17 +4,28 @@ from __future__ import annotations
 
 import numpy as np
 
-from protmiss._selection import fit_loss, gap_posterior
+from protmiss._base import options
+from protmiss._selection import gap_posterior, loss_model, sample_groups
 from protmiss.dataset import Dataset
 from protmiss.diagnosis._contract import Estimate
 
 
-def selection(data: Dataset, seed: int) -> Estimate:
+def selection(data: Dataset, seed: int, *, weights: bool = True) -> Estimate:
     """A gap's chance of being MCAR is its sample's random loss over its whole chance of being lost."""
-    model, gaps = fit_loss(data), np.isnan(data.array)
+    weights = options.flag("weights", weights)
+    model, gaps = loss_model(data, weights), np.isnan(data.array)
     used = ~gaps.all(axis=0)
     p_mcar = np.ones(np.count_nonzero(gaps))  # a run that failed outright lost bright and faint alike
+    p_batch = np.zeros(len(p_mcar))
     if gaps[:, used].any():
-        posterior = gap_posterior(data if used.all() else data.derive(columns=used))
-        p_mcar[np.broadcast_to(used, gaps.shape)[gaps]] = posterior.p_random
-    return Estimate(p_mcar, columns={name: c.to_numpy() for name, c in model.samples.items()}, model=model)
+        posterior = gap_posterior(
+            data if used.all() else data.derive(columns=used), random=False, weights=weights
+        )
+        places = np.broadcast_to(used, gaps.shape)[gaps]
+        p_mcar[places] = posterior.p_random
+        if posterior.p_batch is not None:
+            p_batch[places] = posterior.p_batch
+    columns = {name: column.to_numpy() for name, column in model.samples.items()}
+    precision = np.where(used, 1 / sample_groups(data, weights).noise, np.nan)
+    columns["weight"] = precision / np.nanmedian(precision)
+    return Estimate(p_mcar, columns=columns, model=model, p_batch=p_batch)

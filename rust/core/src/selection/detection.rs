@@ -2,6 +2,7 @@
 
 use pulp::Simd;
 
+use crate::Matrix;
 use crate::error::{Result, require};
 use crate::simd::lanes::Lanes;
 use crate::simd::normal_cdf::{EDGE, Normal};
@@ -18,6 +19,22 @@ pub struct Loss<'a> {
     /// The standard deviation of the rows' offsets, s.
     pub offset_sd: f64,
     pub normal: &'static Normal,
+}
+
+/// The gaps that say nothing of their values, such as those of a batch that was lost as a whole.
+#[derive(Clone, Copy)]
+pub struct Ignored<'a>(pub Option<Matrix<'a, bool>>);
+
+impl Ignored<'_> {
+    #[inline(always)]
+    pub fn at(&self, i: usize, j: usize) -> bool {
+        self.0.is_some_and(|mask| mask.at(i, j))
+    }
+
+    pub fn require_shape(&self, values: Matrix) -> Result<()> {
+        let fits = self.0.is_none_or(|mask| (mask.rows(), mask.cols()) == (values.rows(), values.cols()));
+        require(fits, "the ignored cells do not fit the table")
+    }
 }
 
 /// The slope of the log of a cell's chance in the cell's margin, and minus its second derivative.
@@ -43,7 +60,7 @@ impl<'a> Loss<'a> {
     }
 
     /// A seen cell's log chance, less its constant factor 1 - rho. The margin is the value minus the limit
-    /// and the offset; `steepness` is one over the width of the curve, widened by any doubt in the margin.
+    /// and the offset; `steepness` is one over the width of the curve, widened by any error in the margin.
     #[inline(always)]
     pub fn seen<S: Simd>(&self, margin: Lanes<S>, steepness: Lanes<S>) -> (Lanes<S>, Term<S>) {
         let z = (margin * steepness).at_most(EDGE);
@@ -62,7 +79,7 @@ impl<'a> Loss<'a> {
 
     /// A gap's chance, as [`Self::seen`]. Where random loss takes over, its `bend` is negative.
     #[inline(always)]
-    pub fn gap<S: Simd>(&self, rho: Lanes<S>, margin: Lanes<S>, steepness: f64) -> (Lanes<S>, Term<S>) {
+    pub fn gap<S: Simd>(&self, rho: Lanes<S>, margin: Lanes<S>, steepness: Lanes<S>) -> (Lanes<S>, Term<S>) {
         let z = margin * steepness;
         let (chance, slope) = self.gap_chance(rho, z);
         let slope = slope / chance;
@@ -91,7 +108,7 @@ pub struct LowOutliers {
     pub spread: f64,
 }
 
-/// A gap's term and chance, and the mean and variance of its dip.
+/// A gap's term and chance, and the mean and variance of its fall as a low outlier.
 pub struct Gap<S> {
     pub term: Term<S>,
     pub chance: Lanes<S>,

@@ -1,7 +1,7 @@
-//! The likelihood of a table's pattern of gaps given its observed values, and its gradient.
+//! The likelihood of each row's pattern of gaps given its observed values, and its gradient.
 //!
 //! A seen cell enters at its value. A gap enters at its condition's observed mean, whose error is
-//! integrated out on three nodes; a condition with no value lies a jump away from the row's mean.
+//! integrated out on three nodes; a condition with no value lies one of a few shifts away from the row's mean.
 //! The row's offset is integrated by the trapezoid rule, which is exact to many digits for smooth
 //! integrands once the step is near their width, wherever the nodes fall.
 
@@ -10,8 +10,9 @@ use std::ops::Range;
 use pulp::{Arch, Simd, WithSimd};
 
 use super::Loss;
+use super::detection::Ignored;
 use crate::error::{Result, require};
-use crate::linalg::vector::{Quad, add_scaled, normalise, quad};
+use crate::linalg::vector::{Quad, normalise, quad};
 use crate::simd::lanes::{Lanes, LogProduct};
 use crate::{Control, Matrix};
 
@@ -24,18 +25,21 @@ pub struct Table<'a> {
     pub values: Matrix<'a>,
     /// Each row's variance within a condition.
     pub variance: &'a [f64],
+    /// What that is multiplied by in each sample.
+    pub noise: &'a [f64],
+    pub ignored: Ignored<'a>,
     /// The samples of each condition.
     pub conditions: &'a [Vec<usize>],
     /// How far an absent condition may lie from the rest of its row, with the chance of each.
     pub absence_shifts: &'a [(f64, f64)],
 }
 
-pub struct LogLikelihood {
-    pub log_likelihood: f64,
-    /// By each limit, each random loss, the log width, the log offset sd, and each jump's log chance.
-    pub gradient: Vec<f64>,
-    /// The sum over rows of each squared score, then of each sample's two scores multiplied.
-    pub information: Vec<f64>,
+#[derive(Default)]
+pub struct Likelihoods {
+    /// Each row's log likelihood.
+    pub log: Vec<f64>,
+    /// Its slopes in each limit, each random loss, the log width and the log offset sd.
+    pub scores: Vec<f64>,
 }
 
 /// The gaps that one row has in one condition.
@@ -45,13 +49,13 @@ struct Gaps<'a> {
     /// Where the true mean may lie, in units of `spacing`, and with what chance.
     nodes: &'a [(f64, f64)],
     spacing: f64,
-    steepness: f64,
     absent: bool,
 }
 
 struct Row<'a, S> {
     seen: Vec<(usize, f64)>,
-    missing: Vec<usize>,
+    /// Each gap's sample, and one over the width of its curve.
+    missing: Vec<(usize, f64)>,
     groups: Vec<Gaps<'a>>,
     /// For four offsets at a time: the log integrand, and its gradient.
     logs: Vec<Quad>,
@@ -68,33 +72,27 @@ impl<'a, S: Simd> Row<'a, S> {
         self.groups.clear();
         let mut total = 0.0;
         for samples in table.conditions {
-            let (start, mut sum) = (self.missing.len(), 0.0);
+            let (start, mut sum, mut weight) = (self.missing.len(), 0.0, 0.0);
             for &j in samples {
-                if y[j].is_nan() {
-                    self.missing.push(j);
-                } else {
+                if !y[j].is_nan() {
                     self.seen.push((j, y[j] - loss.limit[j]));
-                    sum += y[j];
+                    (sum, weight) = (sum + y[j] / table.noise[j], weight + table.noise[j].recip());
+                    total += y[j];
+                } else if !table.ignored.at(i, j) {
+                    self.missing.push((j, 0.0));
                 }
             }
-            total += sum;
-            let gaps = start..self.missing.len();
-            let count = (samples.len() - gaps.len()) as f64;
-            let (nodes, spacing, own) = match variance / count {
+            let (gaps, absent) = (start..self.missing.len(), weight == 0.0);
+            let (nodes, spacing, own) = match variance / weight {
                 _ if gaps.is_empty() => continue,
-                _ if count == 0.0 => (table.absence_shifts, 1.0, 0.0),
+                _ if absent => (table.absence_shifts, 1.0, 0.0),
                 error if gaps.len() == 1 => (&[(0.0, 1.0)][..], 0.0, error),
                 error => (&MEAN_ERROR[..], (3.0 * error).sqrt(), 0.0),
             };
-            let steepness = (loss.width.powi(2) + variance + own).sqrt().recip();
-            self.groups.push(Gaps {
-                samples: gaps,
-                mean: sum / count,
-                nodes,
-                spacing,
-                steepness,
-                absent: count == 0.0,
-            });
+            for (j, steepness) in &mut self.missing[start..] {
+                *steepness = (loss.width.powi(2) + variance * table.noise[*j] + own).sqrt().recip();
+            }
+            self.groups.push(Gaps { samples: gaps, mean: sum / weight, nodes, spacing, absent });
         }
         let mean = total / self.seen.len() as f64;
         self.groups.iter_mut().filter(|gaps| gaps.absent).for_each(|gaps| gaps.mean = mean);
@@ -122,9 +120,9 @@ impl<'a, S: Simd> Row<'a, S> {
             self.products.extend(gaps.nodes.iter().map(|node| u.all(node.1)));
             self.node_slopes.resize(samples.len() * gaps.nodes.len(), [zero; 3]);
             let slopes = self.node_slopes.chunks_exact_mut(gaps.nodes.len());
-            for (a, (&j, slopes)) in samples.iter().zip(slopes).enumerate() {
+            for (a, (&(j, steepness), slopes)) in samples.iter().zip(slopes).enumerate() {
                 for ((node, product), slopes) in gaps.nodes.iter().zip(&mut self.products).zip(slopes) {
-                    let z = (gaps.mean + node.0 * gaps.spacing - loss.limit[j] - u) * gaps.steepness;
+                    let z = (gaps.mean + node.0 * gaps.spacing - loss.limit[j] - u) * steepness;
                     let (chance, slope) = loss.gap_chance(u.all(loss.random[j]), z);
                     let inverse = 1.0 / chance;
                     (*slopes, *product) = ([slope * inverse, z, inverse], *product * chance);
@@ -133,21 +131,16 @@ impl<'a, S: Simd> Row<'a, S> {
                     chances.times(to_shares(&mut self.products));
                 }
             }
-            let mut own_width = zero;
-            for (&j, slopes) in samples.iter().zip(self.node_slopes.chunks_exact(gaps.nodes.len())) {
-                let (mut by_limit, mut by_random) = (zero, zero);
+            let slopes = self.node_slopes.chunks_exact(gaps.nodes.len());
+            for (&(j, steepness), slopes) in samples.iter().zip(slopes) {
+                let (mut by_limit, mut by_random, mut own_width) = (zero, zero, zero);
                 for (&share, &[slope, z, inverse]) in self.products.iter().zip(slopes) {
                     by_limit += share * slope;
                     by_random += share * inverse;
                     own_width += share * slope * z;
                 }
-                (score[j], score[p + j]) = (by_limit * -gaps.steepness, by_random);
-            }
-            by_width -= own_width * (loss.width * gaps.steepness).powi(2);
-            if gaps.absent {
-                for (score, &share) in score[2 * p + 2..].iter_mut().zip(&self.products) {
-                    *score += share;
-                }
+                (score[j], score[p + j]) = (by_limit * -steepness, by_random);
+                by_width -= own_width * (loss.width * steepness).powi(2);
             }
         }
         if !self.groups.is_empty() {
@@ -209,13 +202,6 @@ fn to_shares<S: Simd>(products: &mut [Lanes<S>]) -> Lanes<S> {
     total
 }
 
-impl LogLikelihood {
-    fn none(table: &Table) -> Self {
-        let (p, size) = (table.values.cols(), 2 * table.values.cols() + 2 + table.absence_shifts.len());
-        Self { log_likelihood: 0.0, gradient: vec![0.0; size], information: vec![0.0; size + p] }
-    }
-}
-
 struct Block<'a> {
     table: &'a Table<'a>,
     loss: &'a Loss<'a>,
@@ -223,14 +209,13 @@ struct Block<'a> {
 }
 
 impl WithSimd for Block<'_> {
-    type Output = Result<LogLikelihood>;
+    type Output = Result<Likelihoods>;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Result<LogLikelihood> {
-        let (loss, mut part) = (self.loss, LogLikelihood::none(self.table));
-        let (p, size) = (loss.limit.len(), part.gradient.len());
+    fn with_simd<S: Simd>(self, simd: S) -> Result<Likelihoods> {
+        let (loss, p, count) = (self.loss, self.loss.limit.len(), self.rows.len());
+        let mut part = Likelihoods { log: Vec::with_capacity(count), scores: vec![0.0; count * (2 * p + 2)] };
         let kept: Vec<_> = loss.random.iter().map(|rho| ((-rho).ln_1p(), (1.0 - rho).recip())).collect();
-        let mut score = vec![0.0; size];
         let mut row = Row {
             seen: Vec::new(),
             missing: Vec::new(),
@@ -240,35 +225,34 @@ impl WithSimd for Block<'_> {
             products: Vec::new(),
             node_slopes: Vec::new(),
         };
-        for i in self.rows {
+        for (i, score) in self.rows.zip(part.scores.chunks_exact_mut(2 * p + 2)) {
             row.load(self.table, loss, i);
             require(!row.seen.is_empty(), "each row needs an observed value")?;
-            part.log_likelihood += row.integrate(loss, simd, &mut score);
-            part.log_likelihood += row.seen.iter().map(|cell| kept[cell.0].0).sum::<f64>();
-            for j in 0..p {
-                // A gap holds the mean of 1 / chance so far, and a seen cell 0.
+            let log = row.integrate(loss, simd, score);
+            part.log.push(log + row.seen.iter().map(|cell| kept[cell.0].0).sum::<f64>());
+            // A gap holds the mean of 1 / chance so far, and a seen cell 0.
+            for &(j, _) in row.seen.iter().chain(&row.missing) {
                 score[p + j] = (score[p + j] - 1.0) * kept[j].1;
-                part.information[size + j] += score[j] * score[p + j];
             }
-            add_scaled(&mut part.gradient, 1.0, &score);
-            part.information.iter_mut().zip(&score).for_each(|(sum, score)| *sum += score * score);
         }
         Ok(part)
     }
 }
 
-pub fn log_likelihood(table: &Table, loss: &Loss, control: &Control) -> Result<LogLikelihood> {
+pub fn likelihoods(table: &Table, loss: &Loss, control: &Control) -> Result<Likelihoods> {
     let (n, p) = (table.values.rows(), table.values.cols());
     loss.require_samples(p)?;
+    table.ignored.require_shape(table.values)?;
     let listed = table.conditions.iter().flatten();
     require(listed.clone().count() == p && listed.max() < Some(&p), "conditions must cover the samples")?;
-    require(table.variance.len() == n && !table.absence_shifts.is_empty(), "each row needs a variance")?;
-    let (arch, mut total) = (Arch::new(), LogLikelihood::none(table));
+    let shaped = (table.variance.len(), table.noise.len()) == (n, p) && !table.absence_shifts.is_empty();
+    require(shaped, "each row and each sample needs a variance")?;
+    let (arch, mut all) = (Arch::new(), Likelihoods::default());
+    all.scores.reserve_exact(n * (2 * p + 2));
     let work = |rows| arch.dispatch(Block { table, loss, rows });
     control.fold_blocks(n, (2048 / p).max(8), work, |part| {
-        total.log_likelihood += part.log_likelihood;
-        add_scaled(&mut total.gradient, 1.0, &part.gradient);
-        add_scaled(&mut total.information, 1.0, &part.information);
+        all.log.extend(part.log);
+        all.scores.extend(part.scores);
     })?;
-    Ok(total)
+    Ok(all)
 }

@@ -8,5 +8,6 @@ pub mod intensities;
 pub mod likelihood_ratio;
 pub mod loss;
 pub mod proteins;
+pub mod residuals;
 
 pub use detection::Loss;

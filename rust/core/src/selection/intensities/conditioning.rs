@@ -20,13 +20,15 @@ pub struct Row {
     pub gaps: Vec<usize>,
     /// The gaps' limits, on the scale of `y`.
     pub limits: Vec<f64>,
+    /// Their random losses; 1 for a gap that says nothing.
+    pub random: Vec<f64>,
     /// The observed values less their limits.
     pub heights: Vec<f64>,
 }
 
 pub type Pairs<'a> = [(&'a Row, &'a Component<'a>); 4];
 
-/// The component of the unknowns, which [`Component`] describes.
+/// The distribution of the unknowns, which [`Component`] describes.
 pub struct Unknowns<S> {
     pub simd: S,
     pub size: usize,

@@ -7,12 +7,16 @@ use crate::linalg::vector::{add_outer_quads, add_scaled, combine_rows, padded, z
 use crate::{Control, Matrix};
 
 /// Deviations are from each component's present mean.
+#[derive(Default)]
 pub struct Sums {
     /// Rows x components.
     pub shares: Vec<f64>,
     /// For each component: the sum of the t weights, the weighted deviations, the diagonal of their
     /// scatter, and the scatter, times the probe if there is one.
-    pub moments: Vec<f64>,
+    pub weight: Vec<f64>,
+    pub deviation: Vec<f64>,
+    pub diagonal: Vec<f64>,
+    pub scatter: Vec<f64>,
 }
 
 #[derive(Default)]
@@ -153,11 +157,13 @@ impl Mixture<'_> {
             total.shares.extend(part.shares);
             add_scaled(&mut total.moments, 1.0, &part.moments);
         })?;
-        let mut moments = Vec::new();
-        for (sums, scatter) in total.moments.chunks(size).map(|own| own.split_at(1 + 2 * p)) {
-            moments.extend(sums);
-            scatter.chunks(stride).for_each(|row| moments.extend(&row[..columns]));
+        let mut sums = Sums { shares: total.shares, ..Sums::default() };
+        for own in total.moments.chunks(size) {
+            sums.weight.push(own[0]);
+            sums.deviation.extend(&own[1..=p]);
+            sums.diagonal.extend(&own[p + 1..=2 * p]);
+            own[2 * p + 1..].chunks(stride).for_each(|row| sums.scatter.extend(&row[..columns]));
         }
-        Ok(Sums { shares: total.shares, moments })
+        Ok(sums)
     }
 }

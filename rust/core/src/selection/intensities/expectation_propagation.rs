@@ -1,4 +1,4 @@
-//! Folds the fact of being seen or lost into the Gaussian component of a row's gaps, by expectation
+//! Folds the fact of being seen or lost into the Gaussian distribution of a row's gaps, by expectation
 //! propagation (Minka 2001) over the unknowns and the row's offset. Each lane holds its own row and component.
 
 use pulp::Simd;
@@ -91,7 +91,7 @@ impl<S: Simd> Site<S> {
         Moments { mean: open.if_positive(mean, now.mean), variance }
     }
 
-    /// The exponent in the site's integral against a normal component whose mean it moves `from` `to`.
+    /// The exponent in the site's integral against a normal distribution whose mean it moves `from` `to`.
     #[inline(always)]
     fn overlap(&self, from: Lanes<S>, to: Lanes<S>) -> Lanes<S> {
         0.5 * (self.shift * (from + to) - self.precision * from * to)
@@ -113,8 +113,8 @@ struct Gap<S> {
     outlier: [Lanes<S>; 2],
 }
 
-/// The joint component of the unknowns, measured from their means given the observed values, and, last, of
-/// minus the offset, which adds to every margin.
+/// The joint distribution of the unknowns, measured from their means given the observed values, and, last,
+/// of minus the offset, which adds to every margin.
 pub struct Propagation<S> {
     pub joint: Unknowns<S>,
     low_rank: bool,
@@ -141,8 +141,8 @@ impl<S: Simd> Propagation<S> {
             for (l, (row, component)) in pairs.iter().enumerate() {
                 let Some(&j) = row.gaps.get(k) else { continue };
                 (centre.values[l], own_sd.values[l]) = (component.mean[j], component.cells[j].sd);
-                if let Some(loss) = loss {
-                    (limit.values[l], rho.values[l]) = (row.limits[k], loss.random[j]);
+                if loss.is_some() {
+                    (limit.values[l], rho.values[l]) = (row.limits[k], row.random[k]);
                 }
             }
             own_sd = own_sd * root;
@@ -196,7 +196,7 @@ impl<S: Simd> Propagation<S> {
         total.log + 0.5 * total.square.each()
     }
 
-    /// Seen cells bear on the offset alone, so the joint component is updated once for them all.
+    /// Seen cells bear on the offset alone, so the joint distribution is updated once for them all.
     #[inline(always)]
     fn sweep_seen(&mut self, loss: &Loss, total: &mut Mass<S>) {
         let (u, joint) = (self.joint.size, &mut self.joint);
@@ -232,7 +232,7 @@ impl<S: Simd> Propagation<S> {
         Moments { mean: mean[k] + mean[*u], variance: gain[k] + gain[*u] }
     }
 
-    /// Carries a change in one marginal, whose covariances are in `scratch`, to the joint component.
+    /// Carries a change in one marginal, whose covariances are in `scratch`, to the joint distribution.
     #[inline(always)]
     fn shift(&mut self, before: Moments<S>, now: Moments<S>) {
         let (joint, precision) = (&mut self.joint, 1.0 / before.variance);
@@ -244,9 +244,9 @@ impl<S: Simd> Propagation<S> {
     }
 
     #[inline(always)]
-    pub fn components(&mut self) -> Vec<GapPosterior> {
+    pub fn posteriors(&mut self) -> Vec<GapPosterior> {
         let Unknowns { size: u, mean, matrix, directions, scratch: direction, .. } = &mut self.joint;
-        let mut components = Vec::with_capacity(self.gaps.len());
+        let mut found = Vec::with_capacity(self.gaps.len());
         for (k, gap) in self.gaps.iter().enumerate() {
             // Given the unknowns, a gap's own noise is pulled by its site alone.
             let pull = gap.noise * gap.site.precision;
@@ -260,7 +260,7 @@ impl<S: Simd> Propagation<S> {
                 (mean[k], matrix.at(k, k))
             };
             let noise = gap.noise * (1.0 - pull).at_least(0.0) + gap.outlier[1];
-            components.push(GapPosterior {
+            found.push(GapPosterior {
                 mean: (gap.centre + gap.noise * gap.site.shift + shared_mean + gap.outlier[0]).values,
                 variance: (shared_variance.at_least(0.0) + noise).values,
                 noise: noise.values,
@@ -268,7 +268,7 @@ impl<S: Simd> Propagation<S> {
                 random: gap.random.values,
             });
         }
-        components
+        found
     }
 }
 

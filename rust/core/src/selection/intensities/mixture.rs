@@ -13,7 +13,7 @@ use super::expectation_propagation::{GapPosterior, Propagation};
 use crate::error::{Result, require};
 use crate::linalg::vector::{Quad, add_scaled, normalise, quad};
 use crate::selection::Loss;
-use crate::selection::detection::LowOutliers;
+use crate::selection::detection::{Ignored, LowOutliers};
 use crate::simd::symmetric::start;
 use crate::{Control, Matrix};
 
@@ -37,6 +37,7 @@ pub struct Mixture<'a> {
     pub variance_inflation: f64,
     /// None if gaps are random.
     pub loss: Option<Loss<'a>>,
+    pub ignored: Ignored<'a>,
     pub low_outliers: LowOutliers,
     /// The samples of each condition.
     pub conditions: &'a [Vec<usize>],
@@ -168,7 +169,7 @@ impl Mixture<'_> {
         self.expected.map_or(0.0, |known| known.at(i, j))
     }
 
-    /// The degrees of freedom of the component of a row's gaps.
+    /// The degrees of freedom of the distribution of a row's gaps.
     #[inline(always)]
     pub(super) fn df_given(&self, row: &Row) -> f64 {
         self.df + (row.y.len() - row.gaps.len()) as f64
@@ -191,6 +192,8 @@ impl Mixture<'_> {
             row.heights.reserve_exact(values.len() - row.gaps.len());
             row.heights.extend(order.iter().map(|&j| values[j] - loss.limit[j]).filter(|h| !h.is_nan()));
             row.limits.extend(row.gaps.iter().map(|&j| loss.limit[j] - self.expected(index, j)));
+            let random = |&j: &usize| if self.ignored.at(index, j) { 1.0 } else { loss.random[j] };
+            row.random.extend(row.gaps.iter().map(random));
         }
         row
     }
@@ -229,7 +232,7 @@ impl Mixture<'_> {
         };
         let entries = work.joint.matrix.entries.iter().map(|entry| entry.values);
         let covariance = if joint { entries.collect() } else { Vec::new() };
-        Ok((Solved { gaps: work.components(), covariance, distance: distance.values }, patterns))
+        Ok((Solved { gaps: work.posteriors(), covariance, distance: distance.values }, patterns))
     }
 
     /// Shows each block of rows to a `fresh` visitor, and hands the visitors to `merge` in order.
@@ -251,6 +254,7 @@ impl Mixture<'_> {
             shaped && !self.components.is_empty() && self.df > 2.0,
             "the mixture does not fit the table",
         )?;
+        self.ignored.require_shape(self.values)?;
         // Sites are visited from the highest limit down, so the order of the samples cannot matter.
         let mut order: Vec<usize> = (0..p).collect();
         if let Some(loss) = self.loss {

@@ -77,7 +77,7 @@ impl Visitor for Draw<'_> {
     fn visit(&mut self, mixture: &Mixture, row: &Row, parts: &[Part]) {
         let (part, mut stream) = (&parts[0], rng::stream(self.seed, 1, row.index as u64));
         let (component, df) = (&mixture.components[part.component], mixture.df_given(row));
-        let chi_square = ChiSquared::new(df).map_or(df, |component| component.sample(&mut stream));
+        let chi_square = ChiSquared::new(df).map_or(df, |chi| chi.sample(&mut stream));
         let tail = ((df - 2.0) / chi_square).sqrt();
         let mut normal = || -> f64 { StandardNormal.sample(&mut stream) };
 

@@ -12,8 +12,8 @@ use crate::linalg::cholesky;
 use crate::linalg::vector::{add_outer, add_scaled, dot, zeros};
 use crate::selection::Loss;
 
-/// The standard deviation, in log2 units, of the prior on the level of an absent condition.
-const ABSENT_SD: f64 = 10.0;
+/// Keeps the level of a block without any cell where it is.
+const EMPTY_BLOCK: f64 = 1e-200;
 const MAX_STEPS: usize = 60;
 /// The tolerance on the log likelihood for a test.
 pub const FINE: f64 = 1e-6;
@@ -29,6 +29,8 @@ pub struct Model<'a> {
     pub blocks: &'a [usize],
     /// The residual variance over that of the blocks' levels; 0 makes the levels free.
     pub block_penalty: f64,
+    /// The precision of the prior on the level of an absent condition, about the row's mean.
+    pub absent_precision: f64,
     pub loss: Loss<'a>,
 }
 
@@ -36,6 +38,8 @@ pub struct Model<'a> {
 #[derive(Clone, Copy)]
 pub struct Row<'a> {
     pub y: &'a [f64],
+    /// Each cell's precision, relative to `variance`; 0 for a gap that says nothing.
+    pub weights: &'a [f64],
     pub variance: f64,
     pub df: f64,
     /// Twice the power of the sum of squares in the likelihood.
@@ -56,12 +60,13 @@ pub struct Point {
     pub log: f64,
 }
 
-/// A group's share of one row: its observed values' count and mean, and its gaps' count and limits.
+/// A group's share of one row: its observed values' weight and mean, and its gaps' count and limits.
 #[derive(Default, Clone, Copy)]
 struct Group {
     seen: f64,
     mean: f64,
     gaps: f64,
+    size: f64,
     /// The sum over its gaps of a start under the limit.
     low: f64,
 }
@@ -96,19 +101,20 @@ pub struct Solver<'a> {
 
 impl<'a> Solver<'a> {
     pub fn new(model: &'a Model<'a>, row: Row<'a>) -> Self {
-        let (loss, terms) = (&model.loss, RowTerms::new(&model.loss, row.y, model.groups, row.variance));
+        let (loss, terms) = (&model.loss, RowTerms::new(&model.loss, row, model.groups));
         let mut groups = vec![Group::default(); model.effects.rows()];
-        for ((y, &g), limit) in row.y.iter().zip(model.groups).zip(loss.limit) {
-            let group = &mut groups[g];
+        for (j, &weight) in row.weights.iter().enumerate().filter(|cell| *cell.1 > 0.0) {
+            let (y, limit, group) = (row.y[j], loss.limit[j], &mut groups[model.groups[j]]);
+            group.size += 1.0;
             if y.is_nan() {
                 group.gaps += 1.0;
                 group.low += (limit - loss.width - terms.mean).min(-1.0);
             } else {
-                group.seen += 1.0;
-                group.mean += y - terms.mean;
+                group.seen += weight;
+                group.mean += weight * (y - terms.mean);
             }
         }
-        groups.iter_mut().for_each(|group| group.mean /= group.seen.max(1.0));
+        groups.iter_mut().for_each(|group| group.mean /= group.seen.max(f64::MIN_POSITIVE));
         Self {
             model,
             row,
@@ -151,7 +157,7 @@ impl<'a> Solver<'a> {
         self.precision = row.power / (row.df * row.variance * (1.0 + excess));
         let mut log = -0.5 * row.power * excess.ln_1p();
         for (g, (cell, group)) in self.cells.iter_mut().zip(&self.groups).enumerate() {
-            let (fitted, prior) = (self.fitted[g], group.gaps * model.leverage[g] * ABSENT_SD.powi(-2));
+            let (fitted, prior) = (self.fitted[g], group.gaps * model.leverage[g] * model.absent_precision);
             let bend = group.seen * self.precision;
             log -= 0.5 * prior * fitted * fitted;
             *cell =
@@ -188,7 +194,7 @@ impl<'a> Solver<'a> {
         let (penalty, mut gain) = (model.block_penalty * self.precision, 0.0);
         for (sums, level) in self.block_sums.chunks_exact_mut(stride).zip(&unknowns[size..]) {
             sums[size] -= penalty * level;
-            sums[size + 1] += penalty;
+            sums[size + 1] += penalty + EMPTY_BLOCK;
             let (cross, slope, bend) = (&sums[..size], sums[size], sums[size + 1]);
             add_outer(&mut self.factor, -bend.recip(), cross, cross);
             add_scaled(&mut self.step, -slope / bend, cross);
@@ -259,7 +265,7 @@ impl<'a> Solver<'a> {
         if !self.stranded {
             return Some(());
         }
-        let sizes = self.groups.iter().map(|group| group.seen + group.gaps);
+        let sizes = self.groups.iter().map(|group| group.size);
         let guess =
             self.terms.offset_guess(sizes.zip(&self.fitted).map(|(size, fitted)| size * fitted).sum());
         if guess > u + 0.5 * loss.width {
@@ -277,7 +283,7 @@ impl<'a> Solver<'a> {
     pub fn fit(&mut self) -> Option<Point> {
         self.precision = self.row.variance.recip().max(1e5); // so that the priors settle nothing else
         for ((cell, group), leverage) in self.cells.iter_mut().zip(&self.groups).zip(self.model.leverage) {
-            let (bend, prior) = (group.seen * self.precision, leverage * ABSENT_SD.powi(-2));
+            let (bend, prior) = (group.seen * self.precision, leverage * self.model.absent_precision);
             *cell = Cell {
                 slope: bend * group.mean + prior * group.low,
                 bend: bend + prior * group.gaps,

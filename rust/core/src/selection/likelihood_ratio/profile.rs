@@ -6,10 +6,9 @@
 use super::likelihood::{FINE, Held, Model, Point, Row, Solver};
 use crate::error::{Result, require};
 use crate::linalg::vector::dot;
+use crate::selection::detection::Ignored;
 use crate::{Control, Matrix};
 
-/// The columns of a test's result.
-pub const COLUMNS: usize = 5;
 const MAX_TRIES: usize = 25;
 /// The tolerance on the log likelihood at an end of an interval.
 const ROUGH: f64 = 5e-3;
@@ -19,9 +18,20 @@ pub struct Tests<'a> {
     pub values: Matrix<'a>,
     /// The rows to test.
     pub rows: &'a [usize],
-    /// For each of them: the moderated variance, its degrees of freedom, twice the likelihood's
-    /// power, and the likelihood ratio at the ends of each test's interval.
-    pub settings: Matrix<'a>,
+    pub ignored: Ignored<'a>,
+    /// For each of them: the moderated variance, its degrees of freedom, twice the likelihood's power,
+    /// and the log of the variance over that of a typical row.
+    pub variance: &'a [f64],
+    pub df: &'a [f64],
+    pub power: &'a [f64],
+    pub noise_level: &'a [f64],
+    /// Rows x tests: the likelihood ratio at the ends of the interval.
+    pub cut: Matrix<'a>,
+    /// Rows x tests: whether the gaps bound the change on one side only. The other end is then left out.
+    pub one_sided: Matrix<'a, bool>,
+    /// Each sample's precision in a typical row, and the slope of its log in the row's `noise_level`.
+    pub weights: &'a [f64],
+    pub weight_slopes: &'a [f64],
     /// Contrasts x coefficients.
     pub contrasts: Matrix<'a>,
     /// Whether the contrasts make one test.
@@ -29,6 +39,21 @@ pub struct Tests<'a> {
     /// The largest change, either way, that the null hypothesis allows.
     pub threshold: f64,
 }
+
+/// One test of one row. What was not found is NaN.
+#[derive(Clone, Copy)]
+pub struct Profile {
+    pub estimate: f64,
+    /// The ends of the interval: towards zero, and away from it.
+    pub inner: f64,
+    pub outer: f64,
+    /// The likelihood ratios against the nearer and the farther edge of the null hypothesis.
+    pub near: f64,
+    pub far: f64,
+}
+
+const UNKNOWN: Profile =
+    Profile { estimate: f64::NAN, inner: f64::NAN, outer: f64::NAN, near: f64::NAN, far: f64::NAN };
 
 fn ratio(best: &Point, held: &Point) -> f64 {
     (2.0 * (best.log - held.log)).max(0.0)
@@ -69,15 +94,14 @@ fn interval_end(
 }
 
 impl Tests<'_> {
-    /// The estimate, the ends of its interval, and the likelihood ratios against the nearer and the
-    /// farther edge of the null hypothesis.
     fn single(
         &self,
         solver: &mut Solver,
         best: &Point,
         contrast: &[f64],
         cut: f64,
-    ) -> Option<[f64; COLUMNS]> {
+        one_sided: bool,
+    ) -> Option<Profile> {
         let estimate = dot(contrast, &best.unknowns);
         let mut against =
             |at| Some(ratio(best, &solver.fit_held(best, Held { contrasts: contrast, at }, FINE)?));
@@ -86,53 +110,76 @@ impl Tests<'_> {
         let far = if self.threshold > 0.0 { against(-edge)? } else { near };
         let reach = solver.reach(best, contrast, cut)?;
         let mut end = |reach| interval_end(solver, best, contrast, reach, cut.sqrt());
-        let (mut inner, outer) = (end(-reach.copysign(estimate))?, end(reach.copysign(estimate))?);
+        let mut inner = end(-reach.copysign(estimate))?;
+        let outer = if one_sided { f64::NAN } else { end(reach.copysign(estimate))? };
         if (near > cut) != ((inner - edge) * estimate > 0.0) && estimate.abs() > self.threshold {
             // The end was found less exactly than the test, and the two must agree.
             inner = estimate - (estimate - edge) * (cut / near).sqrt().min(2.0);
         }
-        Some([estimate, inner.min(outer), inner.max(outer), near, far])
+        Some(Profile { estimate, inner, outer, near, far })
     }
 
-    /// Rows x tests x [`COLUMNS`], as `single` lists them. A joint test has its ratios alone, and a
-    /// fit that fails has NaN.
-    pub fn run(&self, control: &Control) -> Result<Vec<f64>> {
+    fn weigh(&self, k: usize, weights: &mut Vec<f64>) {
+        weights.clear();
+        weights.extend(self.weights.iter().zip(self.weight_slopes).enumerate().map(
+            |(j, (&weight, &slope))| match slope {
+                _ if self.ignored.at(self.rows[k], j) => 0.0,
+                0.0 => weight,
+                _ => weight * (slope * self.noise_level[k]).exp(),
+            },
+        ));
+    }
+
+    /// Rows x tests. A joint test has its ratios alone.
+    pub fn run(&self, control: &Control) -> Result<Vec<Profile>> {
         let (p, model, groups) = (self.values.cols(), &self.model, self.model.effects.rows());
         model.loss.require_samples(p)?;
+        self.ignored.require_shape(self.values)?;
         let count = if self.joint { 1 } else { self.contrasts.rows() };
         let shaped = (model.groups.len(), model.leverage.len()) == (p, groups)
             && model.groups.iter().all(|&g| g < groups)
             && [0, groups].contains(&model.blocks.len())
             && self.contrasts.cols() == model.effects.cols()
-            && (self.settings.rows(), self.settings.cols()) == (self.rows.len(), 3 + count)
+            && [self.variance, self.df, self.power, self.noise_level]
+                .iter()
+                .all(|x| x.len() == self.rows.len())
+            && (self.cut.rows(), self.cut.cols()) == (self.rows.len(), count)
+            && (self.one_sided.rows(), self.one_sided.cols()) == (self.rows.len(), count)
+            && (self.weights.len(), self.weight_slopes.len()) == (p, p)
             && self.rows.iter().all(|&i| i < self.values.rows());
         require(shaped && self.contrasts.rows() > 0, "the design does not fit the table")?;
         let padded = |k| self.contrasts.row(k).iter().copied().chain([0.0]);
         let contrasts: Vec<f64> = (0..self.contrasts.rows()).flat_map(padded).collect();
         let tests = contrasts.chunks(if self.joint { contrasts.len() } else { model.effects.cols() + 1 });
         let work = |range: std::ops::Range<usize>| {
-            let mut results = Vec::with_capacity(range.len() * tests.len() * COLUMNS);
+            let (mut results, mut weights) = (Vec::with_capacity(range.len() * tests.len()), Vec::new());
             for k in range {
-                let (i, settings) = (self.rows[k], self.settings.row(k));
-                let row =
-                    Row { y: self.values.row(i), variance: settings[0], df: settings[1], power: settings[2] };
+                self.weigh(k, &mut weights);
+                let (y, variance) = (self.values.row(self.rows[k]), self.variance[k]);
+                let row = Row { y, weights: &weights, variance, df: self.df[k], power: self.power[k] };
                 let mut solver = Solver::new(model, row);
                 let best = solver.fit();
-                for (contrasts, &cut) in tests.clone().zip(&settings[3..]) {
+                for (t, contrasts) in tests.clone().enumerate() {
                     control.check()?;
                     let result = best.as_ref().and_then(|best| {
                         if !self.joint {
-                            return self.single(&mut solver, best, contrasts, cut);
+                            return self.single(
+                                &mut solver,
+                                best,
+                                contrasts,
+                                self.cut.at(k, t),
+                                self.one_sided.at(k, t),
+                            );
                         }
                         let ratio = ratio(best, &solver.fit_held(best, Held { contrasts, at: 0.0 }, FINE)?);
-                        Some([f64::NAN, f64::NAN, f64::NAN, ratio, ratio])
+                        Some(Profile { near: ratio, far: ratio, ..UNKNOWN })
                     });
-                    results.extend(result.unwrap_or([f64::NAN; COLUMNS]));
+                    results.push(result.unwrap_or(UNKNOWN));
                 }
             }
             Ok(results)
         };
-        let mut results = Vec::with_capacity(self.rows.len() * tests.len() * COLUMNS);
+        let mut results = Vec::with_capacity(self.rows.len() * tests.len());
         control.fold_blocks(self.rows.len(), 32, work, |part| results.extend(part))?;
         Ok(results)
     }

@@ -2,6 +2,7 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
+use super::likelihood::Row;
 use crate::linalg::vector::{Quad, quad};
 use crate::selection::Loss;
 use crate::selection::detection::SURE;
@@ -21,6 +22,8 @@ struct Gaps {
     /// The row's mean less their limits.
     heights: Quad,
     rho: Quad,
+    /// One over the widths of their curves.
+    steepness: Quad,
 }
 
 pub struct RowTerms<'a> {
@@ -32,7 +35,9 @@ pub struct RowTerms<'a> {
     heights: Vec<Quad>,
     gaps: Vec<Gaps>,
     gap_count: usize,
-    steepness: f64,
+    seen_count: usize,
+    /// The sum of the limits of all those cells.
+    limits: f64,
 }
 
 pub struct Found {
@@ -44,14 +49,18 @@ pub struct Found {
 }
 
 impl<'a> RowTerms<'a> {
-    pub fn new(loss: &'a Loss<'a>, y: &[f64], groups: &[usize], variance: f64) -> Self {
-        let (gaps, seen): (Vec<usize>, Vec<usize>) = (0..y.len()).partition(|&j| y[j].is_nan());
+    pub fn new(loss: &'a Loss<'a>, row: Row, groups: &[usize]) -> Self {
+        let (y, cells) = (row.y, (0..row.y.len()).filter(|&j| row.weights[j] > 0.0));
+        let limits = cells.clone().map(|j| loss.limit[j]).sum();
+        let (gaps, seen): (Vec<usize>, Vec<usize>) = cells.partition(|&j| y[j].is_nan());
+        let steepness = |j: usize| (loss.width.powi(2) + row.variance / row.weights[j]).sqrt().recip();
         let mean = seen.iter().map(|&j| y[j]).sum::<f64>() / seen.len() as f64;
         let four_seen = |own: &[usize]| quad(|l| own.get(l).map_or(SURE, |&j| y[j] - loss.limit[j]));
         let four_gaps = |own: &[usize]| Gaps {
             groups: std::array::from_fn(|l| groups[own[l % own.len()]]),
             heights: quad(|l| mean - loss.limit[own[l % own.len()]]),
             rho: quad(|l| own.get(l).map_or(1.0, |&j| loss.random[j])),
+            steepness: quad(|l| own.get(l).map_or(1.0, |&j| steepness(j))),
         };
         Self {
             loss,
@@ -60,7 +69,8 @@ impl<'a> RowTerms<'a> {
             heights: seen.chunks(4).map(four_seen).collect(),
             gaps: gaps.chunks(4).map(four_gaps).collect(),
             gap_count: gaps.len(),
-            steepness: (loss.width.powi(2) + variance).sqrt().recip(),
+            seen_count: seen.len(),
+            limits,
         }
     }
 
@@ -69,10 +79,10 @@ impl<'a> RowTerms<'a> {
         self.arch.dispatch(Pass { row: self, cells, fitted, offset })
     }
 
-    /// [`Loss::offset_guess`], given the sum of all samples' fitted values.
+    /// [`Loss::offset_guess`], given the sum of its cells' fitted values.
     pub fn offset_guess(&self, fitted: f64) -> f64 {
-        let (samples, gaps) = (self.loss.limit.len() as f64, self.gap_count as f64);
-        let height = self.mean + (fitted - self.loss.limit.iter().sum::<f64>()) / samples;
+        let (samples, gaps) = ((self.seen_count + self.gap_count) as f64, self.gap_count as f64);
+        let height = self.mean + (fitted - self.limits) / samples;
         self.loss.offset_guess(height, samples - gaps, gaps)
     }
 }
@@ -98,7 +108,7 @@ impl WithSimd for Pass<'_> {
         let (mut chances, mut stranded) = (LogProduct::new(simd), false);
         for gaps in &self.row.gaps {
             let margin = zero.with(gaps.heights) + zero.with(quad(|l| self.fitted[gaps.groups[l]])) - u;
-            let (chance, term) = loss.gap(zero.with(gaps.rho), margin, self.row.steepness);
+            let (chance, term) = loss.gap(zero.with(gaps.rho), margin, zero.with(gaps.steepness));
             chances.times(chance);
             stranded |= term.bend.any(|bend| bend < 0.0);
             let own_bend = term.bend.at_least(0.0);

@@ -1,0 +1,1 @@
+"""Stage 5: the test of a contrast, from the likelihood of values and gaps."""

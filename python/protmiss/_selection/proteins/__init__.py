@@ -1,0 +1,1 @@
+"""Stage 4: protein abundances, from the values and gaps of their peptides."""
