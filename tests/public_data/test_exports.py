@@ -119,7 +119,10 @@ VALUES = {
 # Where the list counts otherwise, the options that give its count.
 AS_LISTED = {
     # AlphaDIA 1 writes the protein group's intensity on the row of each precursor, so we read proteins.
-    "alphadia/AlphaDIA_1.7.2_sample.tsv.gz": {"id_column": ["sequence", "mods", "charge"]},
+    "alphadia/AlphaDIA_1.7.2_sample.tsv.gz": {
+        "id_column": ["sequence", "mods", "charge"],
+        "protein_column": "proteins",
+    },
     "progenesis/progenesis_protein_export1.csv.gz": {"keep": "decoys"},
 }
 

@@ -65,6 +65,23 @@ def test_peaks_parts_the_members_of_a_group_with_colons(read):
     assert list(read(frame).features["protein"]) == ["P1;Cont_P2", *["P3;P4"] * 4]
 
 
+@pytest.mark.parametrize("name", ["peaks_proteins", "tmt_integrator_proteins"])
+def test_samples_that_are_known_by_their_place_are_not_guessed_in_another_order(name, read):
+    frame = tables.table(name).iloc[:, ::-1]
+    with pytest.raises(pm.InputError, match=r"reordered.*sample_columns="):
+        read(frame)
+    samples = [column for column in frame if column.startswith(tuple(SAMPLES))]
+    data = read(frame, sample_columns=samples, id_column="Index" if "Index" in frame else "Accession")
+    assert_array_equal(data.array[:, ::-1], LOG2)
+
+
+@pytest.mark.parametrize("cells", [{"Peptide": "Total", "z": 13}, {"Peptide": "", "Accession": "Total"}])
+def test_a_row_of_totals_in_a_programs_table(cells, read):
+    frame = tables.table("peaks_features")
+    data = read(pd.concat([frame, frame[:1].assign(**cells)]))
+    assert data.history[0].dropped == {"row of totals": 1}
+
+
 def test_a_q_value_that_diann_did_not_calculate_drops_nothing(read):
     assert_array_equal(read(tables.table("diann_report").assign(**{"Channel.Q.Value": 1})).array, LOG2)
 

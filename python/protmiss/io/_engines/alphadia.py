@@ -31,5 +31,13 @@ ALPHADIA = (
     _MATRIX,
     replace(_MATRIX, markers=(), ids=("mod_seq_charge_hash|precursor.mod_seq_charge_hash",), extra_ids=()),
     replace(_MATRIX, level="peptide", markers=(), ids=("mod_seq_hash|precursor.mod_seq_hash",), extra_ids=()),
-    replace(_MATRIX, level="protein", markers=(), ids=_PROTEINS.ids, extra_ids=(), protein=""),
+    replace(
+        _MATRIX,
+        level="protein",
+        markers=(),
+        not_with=f"{_MATRIX.not_with}|{_PRECURSORS.ids[0]}|charge",
+        ids=_PROTEINS.ids,
+        extra_ids=(),
+        protein="",
+    ),
 )

@@ -12,7 +12,7 @@ _PEPTIDES = Engine(
     ids=("Annotated Sequence|Sequence",),
     extra_ids=("Modifications",),
     quantities=("Abundance {}", "Abundances (Normalized) {}", "Abundances (Scaled) {}"),
-    not_samples=r"(Ratios?|Counts?)[\W_].*",
+    not_samples=r"(?i)(Ratios?|Counts?)[\W_].*",
     protein="Master Protein Accessions|Protein Accessions",
     sample_prefix_form=r"\[S\d+\] ?|S\d+\.\.",
     sample_alias_form=r"F\d+(?=[:. ])",

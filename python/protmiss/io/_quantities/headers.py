@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+from protmiss.errors import InputError
 from protmiss.io._engines import Engine
 from protmiss.io._formats.table import Table
 from protmiss.io._sample_names import short_names
@@ -22,6 +23,11 @@ def title(pattern: str) -> str:
 def sample_range(table: Table, engine: Engine) -> range:
     """The columns in which the engine puts its samples."""
     after, before = map(table.find, engine.samples_between)
+    if any(j is not None and j < (table.find(engine.ids[0]) or 0) for j in (after, before)):
+        raise InputError(
+            f"{engine.name}'s samples are known by their place, but the columns have been reordered; "
+            "name the samples with sample_columns= and the id with id_column="
+        )
     return range(0 if after is None else after + 1, len(table.header) if before is None else before)
 
 

@@ -58,8 +58,8 @@ class Runs:
     def _number(self, notes: dict[str, str]) -> int:
         if notes["name"] in ("", "#N/A"):
             return NO_RUN
-        if notes.setdefault("channel", "") in _NO_CHANNEL:
-            notes["channel"] = ""
+        channel = notes.get("channel", "")
+        notes["channel"] = "" if channel in _NO_CHANNEL else re.sub(r"^(\d+)\.0$", r"\1", channel)
         number = self._numbers.setdefault((notes["name"], notes["channel"]), len(self._notes))
         if number == len(self._notes):
             self._notes.append(notes)

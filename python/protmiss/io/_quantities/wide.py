@@ -47,7 +47,7 @@ def read_wide(table: Table, layout: Layout, row_filter: RowFilter) -> Quantities
     notes = pa.concat_tables(parts)
     if layout.turned:
         return _turn(array, notes.column("").to_pylist(), layout, row_filter)
-    if len(array) > 1 and plain_name(notes.column("")[-1].as_py()) in _TOTALS:
+    if len(array) > 1 and _is_total(notes.slice(len(notes) - 1).to_pylist()[0]):
         row_filter.dropped["row of totals"] += 1
         array, notes = array[:-1], notes.slice(0, len(array) - 1)
     if layout.engine.repeats == "copy":
@@ -69,6 +69,12 @@ def read_wide(table: Table, layout: Layout, row_filter: RowFilter) -> Quantities
     if all(plexes := [re.fullmatch(layout.engine.plex_form, header) for header in labelled]):
         matrix.plexes = [found[1] for found in plexes if found]
     return matrix
+
+
+def _is_total(row: dict[str, object]) -> bool:
+    """The word is the id, its first part, or, where the id is blank, an annotation."""
+    cells = [row[""]] if row[""] else row.values()
+    return any(plain_name(str(cell).partition("/")[0]) in _TOTALS for cell in cells)
 
 
 def _by_multiplicity(array: Floats, notes: pa.Table, names: tuple[str, ...]) -> tuple[Floats, pa.Table]:
