@@ -54,6 +54,6 @@ def test_everything_public_has_a_docstring():
     assert [name for name, thing in everything.items() if not thing.__doc__] == []
 
 
-@pytest.mark.parametrize(("name", "function"), public_functions(), ids=dict(public_functions()))
+@pytest.mark.parametrize(("name", "function"), list(public_functions()), ids=list(dict(public_functions())))
 def test_a_docstring_says_what_is_returned_and_raised(name, function):
     assert missing_sections(function, is_method=name not in public_objects()) == []

@@ -24,23 +24,29 @@ _UNEQUAL_LOADING = 0.5  # log2 units between the strongest and the weakest sampl
 @click.argument("table")
 @click.option("-o", "--out", metavar="FILE", help="Write the table of samples here.")
 @click.option("--p-mcar", metavar="FILE", help="Write each gap's probability of being random here.")
+@click.option("--p-batch", metavar="FILE", help="Write its probability of being lost with a batch here.")
 @flags.method("diagnose", "--method", "A name from 'protmiss methods diagnose'.")
 @flags.setter("NAME=VALUE", "interval=0.95")
 @WEIGHTS
 @flags.PREPARE
 @flags.normalizing("none")
 @flags.RUNTIME
-def diagnose(table: str, out: str | None, p_mcar: str | None, **given: Any) -> None:
+def diagnose(table: str, out: str | None, p_mcar: str | None, p_batch: str | None, **given: Any) -> None:
     """Estimate each sample's share of gaps that are missing completely at random (MCAR)."""
     import protmiss as pm
 
     with threads_and_outputs(table, given) as outputs:
         samples, gaps = outputs.table(out, "diagnosis.tsv"), outputs.table(p_mcar, "p_mcar.tsv")
+        batches = outputs.table(p_batch, "p_batch.tsv")
         diagnosis = pm.diagnose(load(table, given), **step_keywords(given, "diagnose"))
         if samples:
             pm.io.write_table(diagnosis.samples, samples)
         if gaps:
             pm.io.write_table(diagnosis.p_mcar, gaps)
+        if batches:
+            if "pi_batch" not in diagnosis.samples:
+                raise InputError(f"method {diagnosis.method!r} does not model batches; leave out --p-batch")
+            pm.io.write_table(diagnosis.p_batch, batches)
     conclude(given["quiet"], f"{_described(diagnosis.data)}\n{diagnosis!r}", outputs.paths)
 
 
@@ -49,6 +55,7 @@ def diagnose(table: str, out: str | None, p_mcar: str | None, **given: Any) -> N
 @click.option("-o", "--out", metavar="FILE", help="Write the completed table here, in log2.")
 @click.option("--mask", metavar="FILE", help="Write 1 for each imputed cell and 0 for the others here.")
 @click.option("--sd", metavar="FILE", help="Write each imputed value's standard deviation here.")
+@click.option("--batch-free", metavar="FILE", help="Write the completed table without batch shifts here.")
 @click.option("--save-draws", metavar="FILE", help="Store the data and all draws, for 'protmiss compare'.")
 @flags.method("impute", "--method", "A name from 'protmiss methods impute'.")
 @flags.IMPUTE
@@ -61,13 +68,17 @@ def impute(table: str, out: str | None, mask: str | None, sd: str | None, **give
     """Fill every gap of TABLE."""
     import protmiss as pm
 
-    if out is None and given["save_draws"] is None:
+    if out is None and given["save_draws"] is None and given["batch_free"] is None:
         raise InputError("there is nowhere to write the result; name a file with --out or --save-draws")
     with threads_and_outputs(table, given) as outputs:
         values = outputs.table(out, "imputed.tsv")
         where, spread = outputs.table(mask, "imputed_mask.tsv"), outputs.table(sd, "imputed_sd.tsv")
         draws = outputs.file(given["save_draws"], "draws.zip")
+        free = outputs.table(given["batch_free"], "batch_free.tsv")
         filled = pm.impute(load(table, given), **step_keywords(given, "impute"))
+        if free:
+            weights = given["run__weights"] is not False
+            pm.io.write_table(pm.remove_batch(filled, weights=weights).values, free)
         if spread:
             if filled.sd is None:
                 raise InputError(f"method {filled.method!r} gives no standard deviation; leave out --sd")

@@ -12,7 +12,7 @@ _COMPLETED = ("imputed.", "imputed_protein.")
 
 
 def warn_if_imputed(data: Dataset) -> None:
-    """Warn if the data were read from a file that the run.json beside it lists as imputed or corrected."""
+    """Warn if the data were read from a file that the run.json beside it lists as imputed."""
     for step in data.history:
         if step.name == "read" and step.details.get("path"):
             path = Path(step.details["path"]).expanduser()
@@ -22,11 +22,4 @@ def warn_if_imputed(data: Dataset) -> None:
                 warn(
                     f"{path.name!r} is the completed table of an earlier run, so its imputed values count "
                     "as measurements and the p-values are too small; test the original table instead"
-                )
-            elif step.details.get("sha256") in [
-                c for name, c in written.items() if name.startswith("batch_free.")
-            ]:
-                warn(
-                    f"{path.name!r} is an earlier run's table without batch shifts, meant for plots; "
-                    "its p-values are too small, so test the original table, with batch in the sample sheet"
                 )

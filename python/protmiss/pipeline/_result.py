@@ -32,6 +32,9 @@ class Run:
         The report's findings, as a few lines of text.
     proteins, imputation_protein
         What `aggregate` returned, and what `impute` returned for that.
+    batch_free, batch_free_protein
+        If there are several batches, what `remove_batch` returned for the features and for the proteins:
+        an `Imputation`, or a `Dataset` if nothing was imputed.
     """
 
     data: Dataset
@@ -44,6 +47,8 @@ class Run:
     summary: str
     proteins: Dataset | None = None
     imputation_protein: Imputation | None = None
+    batch_free: Dataset | Imputation | None = None
+    batch_free_protein: Dataset | Imputation | None = None
 
     def __repr__(self) -> str:
         return self.summary

@@ -27,10 +27,10 @@ from protmiss.pipeline._record import is_path
 from protmiss.pipeline._result import Run
 from protmiss.pipeline._settings import RECORDED, Settings, gather
 from protmiss.pipeline._steps import Steps
-from protmiss.plots._content.samples import batch_codes
 from protmiss.report._analysis import Analysis
 from protmiss.report._findings import Finding, findings, summary
 from protmiss.report._page import render
+from protmiss.report._quantities import Quantities, has_batches
 
 
 def run(
@@ -115,6 +115,10 @@ def run(
         return _Runner(settings).run()
 
 
+def _batch_free(table: Quantities | None) -> Dataset | Imputation | None:
+    return None if table is None or table.batch_free is None else table.batch_free.fullest
+
+
 class _Runner:
     """One run: which steps it takes in what order, and which files it makes of them."""
 
@@ -179,6 +183,8 @@ class _Runner:
             summary=summary(found),
             proteins=None if proteins is None else proteins.data,
             imputation_protein=None if proteins is None else proteins.imputation,
+            batch_free=_batch_free(analysis.features),
+            batch_free_protein=_batch_free(proteins),
         )
 
     def load(self) -> Dataset:
@@ -234,7 +240,7 @@ class _Runner:
         stems = [names.RESULTS[level] for level in steps.levels(data) if self.compares]
         stems += ["imputed", "imputed_mask"] * steps.does("impute") + ["diagnosis"] * steps.does("diagnose")
         stems += ["proteins", *["imputed_protein"] * steps.does("impute")] * steps.summarises(data)
-        stems += ["batch_free"] * (batch_codes(data) is not None)
+        stems += ["batch_free", *["batch_free_protein"] * steps.summarises(data)] * has_batches(data)
         wanted = dict.fromkeys([*(f"{stem}.{ending}" for stem in stems), *[names.WORKBOOK] * self.compares])
         further = [f"{stem}.{ending}" for stem in names.FURTHER_TABLES] + [names.WORKBOOK] * (
             ending != "xlsx"
@@ -272,14 +278,14 @@ class _Runner:
             some = (filled.draws.array(number)[rows] for number in range(len(filled.draws)))
             compare(filled, filled if rows is None else Imputation.from_draws(peptides, some))
         features, proteins = steps.quantities(data, filled), None
-        if (batch_free := features.batch_free) is not None:
-            writer.table("batch_free", lambda: data.frame(batch_free))
+        writer.table("batch_free", lambda: features.shown.fullest.values)
         if peptides is not None:
             summed = steps.proteins(peptides)
             writer.table("proteins", lambda: tables.proteins(summed))
             if (complete := steps.imputed_proteins(summed)) is not None:
                 writer.table("imputed_protein", lambda: complete.values)
             proteins = steps.quantities(summed, complete)
+            writer.table("batch_free_protein", lambda: proteins.shown.fullest.values)
         return Analysis(features, proteins, diagnosed, results, self.settings.alpha)
 
     def write(self, analysis: Analysis, found: list[Finding], writer: Writer, place: Path) -> dict[str, str]:

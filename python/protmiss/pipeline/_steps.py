@@ -148,4 +148,5 @@ class Steps:
             return None
 
     def quantities(self, data: Dataset, filled: Imputation | None) -> Quantities:
-        return self.call(Quantities.of, data, filled, self.options["compare"].get("formula"))
+        formula = self.options["compare"].get("formula")
+        return self.call(Quantities.of, data, filled, formula, self.settings.weights)

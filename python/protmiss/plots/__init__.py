@@ -4,10 +4,11 @@ from protmiss.plots._changes import heat_map, p_values, volcano
 from protmiss.plots._detection import detection_curves, weibull_fit
 from protmiss.plots._missingness import gap_pattern, gaps_by_intensity, gaps_by_sample, only_in_one_condition
 from protmiss.plots._ranking import ranking
-from protmiss.plots._samples import correlations, cvs, pca, sample_weights
+from protmiss.plots._samples import batch_pca, correlations, cvs, pca, sample_weights
 from protmiss.plots._values import imputed_values, protein
 
 __all__ = [
+    "batch_pca",
     "correlations",
     "cvs",
     "detection_curves",

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from protmiss._base import options
+from protmiss._batch_removal import remove_batch
 from protmiss.dataset import as_dataset
 from protmiss.diagnosis import Diagnosis
 from protmiss.errors import InputError
@@ -86,6 +87,50 @@ def pca(data: Any, *, colour: str = "condition", ax: Axes | None = None) -> Axes
         handles = [Line2D([], [], color=tint, marker=shape, linestyle="") for _, tint, shape in keys]
         _style.legend(ax, handles, [name for name, *_ in keys], beside=True)
     return ax
+
+
+def batch_pca(
+    data: Any, *, formula: str | None = None, colour: str = "condition", axes: Any = None
+) -> list[Axes]:
+    """`pca` before and after `remove_batch`. Afterwards, samples should no longer gather by batch.
+
+    Parameters
+    ----------
+    data
+        A `Dataset` or an `Imputation`, whose design has a ``batch`` column.
+    formula
+        The differences to keep, as for `remove_batch`.
+    colour
+        ``"batch"`` colours by batch, and shapes by condition.
+    axes
+        Two axes to draw on. By default, those of a new pyplot figure.
+
+    Returns
+    -------
+    list of Axes
+        The two panels.
+
+    Raises
+    ------
+    InputError
+        If the design has no ``batch`` column, or there are not two axes.
+
+    Examples
+    --------
+    >>> import protmiss as pm
+    >>> before, after = pm.plots.batch_pca(pm.simulate(method="realistic", n_features=300).data)
+    """
+    tables = {"Before removing batches": data, "After": remove_batch(data, formula=formula)}
+    if axes is None:
+        from matplotlib import pyplot
+
+        width, height = _style.SIZE
+        axes = pyplot.figure(figsize=(2 * width, height), layout="constrained").subplots(1, 2)
+    if np.size(axes) != 2:
+        raise InputError(f"batch_pca was given {np.size(axes)} axes; pass two, or none")
+    for ax, (title, table) in zip(np.ravel(axes), tables.items(), strict=True):
+        _style.title(pca(table, colour=colour, ax=ax), title)
+    return list(np.ravel(axes))
 
 
 def cvs(data: Any, *, ax: Axes | None = None) -> Axes:

@@ -17,6 +17,7 @@ from protmiss.diagnosis import Diagnosis
 from protmiss.imputation import Imputation
 from protmiss.inference import SITE_STATUSES
 from protmiss.inference._comparison import Comparison, annotated, split
+from protmiss.plots._content import samples
 from protmiss.report import _sample_checks
 from protmiss.report._quantities import Quantities
 
@@ -128,14 +129,31 @@ class Analysis:
         return not model.informative and share + self.batch_share <= MOSTLY
 
     def _share(self, column: str) -> float | None:
-        if self.diagnosis is None or column not in (samples := self.diagnosis.samples):
+        if self.diagnosis is None or column not in (table := self.diagnosis.samples):
             return None
-        known = samples[samples[column].notna() & (samples["n_missing"] > 0)]
+        known = table[table[column].notna() & (table["n_missing"] > 0)]
         return None if known.empty else float(np.average(known[column], weights=known["n_missing"]))
+
+    @property
+    def n_switched(self) -> int:
+        """About how many features the diagnosis takes to be switched off in some condition."""
+        model = self.diagnosis and self.diagnosis.model
+        return round(model.n_switched) if isinstance(model, LossModel) else 0
+
+    @cached_property
+    def weights(self) -> Floats | None:
+        """Each sample's weight, from the diagnosis or else from the test; None if all count alike."""
+        if self.diagnosis is not None and "weight" in self.diagnosis.samples:
+            return samples.weights(self.diagnosis)
+        known = self.levels[-1].settings.get("sample_weights", {}) if self.levels else {}
+        if len(set(known.values())) < 2:
+            return None
+        found = np.array([known.get(str(sample), np.nan) for sample in self.data.samples])
+        return found / np.nanmedian(found)
 
     @cached_property
     def concerns(self) -> list[list[str]]:
-        return _sample_checks.concerns(self.features.sketch, self.missing)
+        return _sample_checks.concerns(self.features.shown.data, self.missing)
 
     @cached_property
     def levels(self) -> list[Level]:

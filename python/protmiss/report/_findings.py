@@ -11,13 +11,13 @@ import numpy as np
 
 from protmiss.errors import counted
 from protmiss.inference._comparison import Comparison
-from protmiss.plots._content.samples import weights
 from protmiss.report._analysis import MOSTLY, Analysis, Level
 
 _MAX_POINTS = 6
 _MAX_NAMED = 5
 _MIN_TO_JUDGE = 20
 _WORTH_A_WORD = 0.01  # share of the gaps
+_MANY_SWITCHED = 0.05  # share of the rows; a few behave so in any table, through errors of identification
 _TINY_CHANGE = np.log2(1.1)
 _SUBJECTS = {"paired": "Samples were paired by subject.", "random": "Subject was a random effect."}
 
@@ -36,6 +36,7 @@ def findings(analysis: Analysis) -> list[Finding]:
         about_data(analysis),
         *about_proteins(analysis),
         _gaps(analysis),
+        *_switched(analysis),
         *samples,
         *about_results(analysis),
     ]
@@ -43,7 +44,7 @@ def findings(analysis: Analysis) -> list[Finding]:
 
 def about_results(analysis: Analysis) -> list[Finding]:
     changes = [_changes(analysis, level) for level in analysis.levels]
-    return [*_design(analysis), *changes, *_doubt(analysis)] if changes else []
+    return [*_design(analysis), *changes, *_disagreement(analysis), *_doubt(analysis)] if changes else []
 
 
 def summary(found: list[Finding]) -> str:
@@ -56,6 +57,11 @@ def percent(share: float) -> str:
     if 0 < share < 0.001 or 0.999 < share < 1:
         return "under 0.1%" if share < 0.5 else "over 99.9%"
     return f"{share:.1%}" if 0 < share < 0.1 or 0.99 < share < 1 else f"{share:.0%}"
+
+
+def _roughly(share: float) -> str:
+    """An estimated share, which is never sure enough for decimals, for none or for all."""
+    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"about {share:.0%}"
 
 
 def _few(points: list[str], rest: str) -> list[str]:
@@ -110,9 +116,9 @@ def _gaps(analysis: Analysis) -> Finding:
         text += " The gaps are too few, or too loosely linked with intensity, to tell why they are missing."
     elif random is not None and analysis.batch_share >= _WORTH_A_WORD:
         batch = analysis.batch_share
-        text += f" About {batch:.0%} of the gaps are rows lost from a whole batch"
-        text += f", {max(1 - random - batch, 0):.0%} are values too low to detect"
-        text += f", and {random:.0%} were lost at random."
+        text += f" Of the gaps, {_roughly(batch)} were lost with a whole batch"
+        text += f", {_roughly(1 - random - batch)} are values too low to detect"
+        text += f", and {_roughly(random)} were lost at random."
     elif random is not None:
         if random < _WORTH_A_WORD:
             text += " Nearly all gaps are values too low to detect."
@@ -129,6 +135,14 @@ def _gaps(analysis: Analysis) -> Finding:
     return Finding("Missing values", text)
 
 
+def _switched(analysis: Analysis) -> list[Finding]:
+    count = analysis.n_switched
+    if count < max(_MANY_SWITCHED * analysis.data.shape[0], 2):
+        return []
+    text = f"About {counted(count, analysis.noun)} seem to be switched off in some condition"
+    return [Finding("Switched off", f"{text}: absent there, and too bright elsewhere for that to be chance.")]
+
+
 def _samples(analysis: Analysis) -> Finding:
     pairs = zip(analysis.data.samples, analysis.concerns, strict=True)
     points = [f"{sample} {' and '.join(concerns)}." for sample, concerns in pairs if concerns]
@@ -141,13 +155,16 @@ def _samples(analysis: Analysis) -> Finding:
 
 
 def _weights(analysis: Analysis) -> list[Finding]:
-    found = weights(analysis.diagnosis)
+    found = analysis.weights
     if found is None:
         return []
     ends = (
         f"{found[j]:.2f} ({analysis.data.samples[j]})" for j in (np.nanargmin(found), np.nanargmax(found))
     )
-    return [Finding("Weights", f"Noisier samples count for less: weights run from {' to '.join(ends)}.")]
+    span = f"weights run from {' to '.join(ends)}"
+    if analysis.levels and not analysis.levels[0].settings.get("options", {}).get("weights"):
+        return [Finding("Weights", f"Samples differ in noise: {span}. The test counted them all alike.")]
+    return [Finding("Weights", f"Noisier samples count for less: {span}.")]
 
 
 def about_subjects(settings: Mapping[str, Any]) -> list[str]:
@@ -166,6 +183,18 @@ def _design(analysis: Analysis) -> list[Finding]:
     if not settings or (settings["formula"] == "~ condition" and not about_subjects(settings)):
         return []
     return [Finding("Design", " ".join([f"The model was {settings['formula']}.", *about_subjects(settings)]))]
+
+
+def _disagreement(analysis: Analysis) -> list[Finding]:
+    tables = (comparison.table for comparison in analysis.levels[0].comparisons)
+    flagged = {name for table in tables for name in table.index[table["status"] == "peptides_disagree"]}
+    if not flagged:
+        return []
+    text = (
+        f"In {counted(len(flagged), 'protein')}, many peptides vanish from a condition while others hardly "
+        "fall. To see them, search the report's table for 'peptides disagree'."
+    )
+    return [Finding("Peptides disagree", text)]
 
 
 def _is_slope(comparison: Comparison, analysis: Analysis) -> bool:

@@ -34,8 +34,9 @@ def methods_paragraph(analysis: Analysis) -> str:
     )
     if analysis.diagnosis is not None and analysis.random_share is not None:
         record = DIAGNOSES[analysis.diagnosis.method]
+        lost = ", and the share lost with a whole batch, were" if analysis.batch_share else " was"
         sentences.append(
-            "The share of gaps missing completely at random was estimated with "
+            f"The share of gaps missing completely at random{lost} estimated with "
             f"{record.description}{_listed(analysis.diagnosis.options, record.reference)}."
         )
     if analysis.imputation is not None and analysis.missing.any():
@@ -43,6 +44,8 @@ def methods_paragraph(analysis: Analysis) -> str:
     if analysis.proteins is not None:
         steps = analysis.proteins.data.history[len(analysis.data.history) :]
         sentences += [_prepared(step, analysis.noun) for step in steps]
+    if analysis.features.batch_free is not None:
+        sentences.append(_batches_removed(analysis))
     told = None
     for level in reversed(analysis.levels):
         if level.settings:
@@ -120,6 +123,15 @@ def _imputed(analysis: Analysis) -> str:
     return f"Missing values were imputed{where} with {name}{settings}."
 
 
+def _batches_removed(analysis: Analysis) -> str:
+    details = analysis.features.shown.data.history[-1].details
+    kept = f"the effects of {details['formula']}" if details["formula"] else "differences between conditions"
+    return (
+        f"For plots and the batch-free tables, but not for tests, each row's shifts between "
+        f"{details['batches']:,} batches were removed by least squares, keeping {kept}."
+    )
+
+
 def _tested(analysis: Analysis, level: Level, told: Mapping[str, Any] | None) -> list[str]:
     """The sentences for one level. What `told` shares with it has been said for the other."""
     settings = level.settings
@@ -144,6 +156,8 @@ def _tested(analysis: Analysis, level: Level, told: Mapping[str, Any] | None) ->
         f"using {test}{_listed(options, METHODS[method].reference)}.",
         *about_subjects(settings),
     ]
+    if len(set(settings.get("sample_weights", {}).values())) > 1:
+        sentences.append("Each sample was weighted by its precision, estimated from all rows.")
     if threshold := settings["min_log2fc"]:
         sentences.append(
             f"The null hypothesis was an absolute log2 change of at most {threshold:g} "

@@ -22,7 +22,7 @@ from protmiss.diagnosis import Diagnosis
 from protmiss.errors import InputError, collect_warnings
 from protmiss.imputation import Imputation
 from protmiss.io import atomic_path
-from protmiss.plots._content.samples import batch_codes, weights
+from protmiss.plots._content.samples import batch_codes
 from protmiss.report import _sample_checks
 from protmiss.report._analysis import Analysis
 from protmiss.report._findings import Finding, counts, findings, percent
@@ -101,15 +101,15 @@ def write_report(
     given = {level: table for level, table in tables.items() if table is not None}
     read = Analysis.of(data).step("read")
     with runtime.scope(), atomic_path(path, protect=[read.get("path"), read.get("design_path")]) as place:
-        formula = next((_settings(table).get("formula") for table in given.values()), None)
+        how = _settings(given.get("protein", given.get("feature")))
+        formula, weights = how.get("formula"), how.get("options", {}).get("weights", True)
         with collect_warnings():  # these tables are only drawn, and the comparison gave the same warnings
-            features, proteins = Quantities.of(data, imputation, formula), None
+            features, proteins = Quantities.of(data, imputation, formula, weights), None
             if "protein" in given and "protein" in data.features:
-                how = _settings(given["protein"])
-                summed = aggregate(
-                    data, method=how.get("aggregation", "selection"), shared=how.get("shared", "group")
-                )
-                proteins = Quantities.of(summed, None, formula)
+                method = how.get("aggregation", "selection")
+                own: dict[str, Any] = {"weights": weights} if method == "selection" else {}
+                summed = aggregate(data, method=method, shared=how.get("shared", "group"), **own)
+                proteins = Quantities.of(summed, None, formula, weights)
         analysis = Analysis(features, proteins, diagnosis, given, alpha)
         messages = [warnings] if isinstance(warnings, str) else list(warnings)
         place.write_bytes(render(analysis, findings(analysis), messages, title))
@@ -198,7 +198,7 @@ def _sample_grid(analysis: Analysis) -> _Grid:
         )
         for column, heading in causes.items():
             columns[heading] = ["" if np.isnan(x) else f"{x:.0%}" for x in analysis.diagnosis.samples[column]]
-    if (found := weights(analysis.diagnosis)) is not None:
+    if (found := analysis.weights) is not None:
         columns["Weight"] = ["" if np.isnan(weight) else f"{weight:.2f}" for weight in found]
     if (shifts := _sample_checks.shifts(data)) is not None:
         columns["Loading, log2"] = [f"{round(shift, 2) + 0.0:+.2f}" for shift in shifts]

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from protmiss._base import runtime
 from protmiss._base.arrays import Floats, Ints
 from protmiss._base.summaries import fullest_rows
+from protmiss._selection import SampleGroups
 from protmiss.dataset import Dataset
 
 _MORE_GAPS = 0.12  # share of the features
@@ -16,6 +18,7 @@ _TIMES_FARTHER = 2.0
 _TIMES_NEARER = 1.5
 _MIN_SHARED_ROWS = 20
 _MAX_PEERS = 60
+_POLISH_SWEEPS = 3
 _SAMPLES_AT_ONCE = 256
 
 
@@ -38,7 +41,8 @@ def concerns(data: Dataset, missing: Floats) -> list[list[str]]:
     if empty.all():
         return found
 
-    usual = _usual(missing, codes)
+    batches = SampleGroups.of(data).batches
+    usual = _usual(missing, codes, batches)
     excess = missing - usual
     bar = max(_MORE_GAPS, _ROBUST_SDS * 1.4826 * float(np.median(np.abs(excess))))
     for j in np.flatnonzero((excess > bar) & ~empty):
@@ -46,7 +50,7 @@ def concerns(data: Dataset, missing: Floats) -> list[list[str]]:
 
     if (shift := shifts(data)) is not None:
         shift = np.nan_to_num(shift)
-        apart = shift - _usual(shift, codes)
+        apart = shift - _usual(shift, codes, batches)
         for j in np.flatnonzero((np.abs(apart) > np.log2(_LOADING_FOLD)) & ~empty):
             fold = f"{2 ** abs(apart[j]):.1f}" if abs(apart[j]) < np.log2(1000) else "over 1,000"
             word = "stronger" if apart[j] > 0 else "weaker"
@@ -69,12 +73,18 @@ def concerns(data: Dataset, missing: Floats) -> list[list[str]]:
     return found
 
 
-def _usual(values: Floats, codes: Ints) -> Floats:
-    """The median in each sample's condition, or over all samples where a condition has under three."""
-    usual = np.full(len(values), np.median(values))
-    for k in np.flatnonzero(np.bincount(codes) >= 3):
-        usual[codes == k] = np.median(values[codes == k])
-    return usual
+def _usual(values: Floats, conditions: Ints, batches: Ints) -> Floats:
+    """What each sample's condition and batch lead one to expect, by median polish (Tukey 1977)."""
+    of_batch = np.zeros(len(values))
+    for _ in range(_POLISH_SWEEPS if batches.any() else 0):
+        of_batch = _medians(values - _medians(values - of_batch, conditions), batches)
+    return of_batch + _medians(values - of_batch, conditions)
+
+
+def _medians(values: Floats, codes: Ints) -> Floats:
+    """The median in each sample's group, or over all samples where a group has under three."""
+    medians = pd.Series(values).groupby(codes).transform("median").to_numpy()
+    return np.where(np.bincount(codes)[codes] >= 3, medians, np.median(values))
 
 
 def _distance_to_conditions(data: Dataset, codes: Ints) -> Floats:

@@ -17,7 +17,7 @@ REPORT, GUESS, WORKBOOK, RANKS = "report.html", "design_guess.tsv", "results.xls
 
 RESULTS = {"feature": "results", "protein": "results_protein"}
 """The stem of each level's results."""
-FURTHER_TABLES = ("proteins", "imputed_protein", "batch_free")
+FURTHER_TABLES = ("proteins", "imputed_protein", "batch_free", "batch_free_protein")
 """Tables that a run can do without. If an input has the name of one, it is left out, and the run goes on."""
 
 _TABLES = (*RESULTS.values(), "imputed", "imputed_mask", "diagnosis", *FURTHER_TABLES)

@@ -50,7 +50,7 @@ class Table {
     this.rows = view.rows.filter((i) =>
       (!only || view.changed[i]) &&
       (sole < 0 || level.sole[view.row[i]] === sole) &&
-      words.every((word) => level.haystack[view.row[i]].includes(word)));
+      (view.remark(i) === words.join(" ").replaceAll("_", " ") || words.every((word) => level.haystack[view.row[i]].includes(word))));
     const key = this.columns.find((column) => column.name === sorted.name)?.key;
     if (key) {
       const keys = view.rows.map(key);

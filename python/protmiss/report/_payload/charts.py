@@ -116,7 +116,7 @@ def _exclusive(analysis: Analysis) -> Chart:
 
 
 def sample_charts(analysis: Analysis) -> list[Chart]:
-    data, order = analysis.features.sketch, samples.order(analysis.data)
+    data, order = analysis.features.shown.data, samples.order(analysis.data)
     corrected = analysis.features.batch_free is not None
     caption = f"Principal components of the best observed {analysis.noun}s."
     alike = "Replicates should lie close together."
@@ -148,7 +148,7 @@ def sample_charts(analysis: Analysis) -> list[Chart]:
             "whiskers 90%."
         )
         charts.append(Chart("Variation among replicates", caption, "cvs", {"quantiles": cvs}))
-    if (weights := samples.weights(analysis.diagnosis)) is not None:
+    if (weights := analysis.weights) is not None:
         caption = "How much each sample counts: 1 is typical, and a sample with twice the variance has 0.5."
         charts.append(Chart("Sample weights", caption, "weights", {"values": weights[order]}))
     return charts

@@ -88,7 +88,7 @@ def _inherited(analysis: Analysis, owners: Ints, protein_ranks: Floats) -> Float
 
 
 def _block(table: Quantities, rows: Ints, order: Ints) -> dict[str, Any]:
-    values, gaps, sd = (part[:, order] for part in table.cells(rows))
+    values, gaps, sd = (part[:, order] for part in table.shown.cells(rows))
     low = np.fmin.reduce(values, axis=1)
     span = np.fmax.reduce(values, axis=1) - low
     places = np.rint((values - low[:, None]) * (_STEPS / np.where(span > 0, span, 1))[:, None])
