@@ -12,6 +12,7 @@ import numpy as np
 
 from protmiss._base.history import Step
 from protmiss._native import __version__
+from protmiss._preparation.aggregation.methods import DESCRIPTIONS as AGGREGATIONS
 from protmiss.diagnosis._builtin import RECORDS as DIAGNOSES
 from protmiss.errors import counted
 from protmiss.imputation import imputers
@@ -20,8 +21,6 @@ from protmiss.inference._builtin import MIN_LOG2FC_REFERENCE
 from protmiss.inference._fdr import PROCEDURES
 from protmiss.report._analysis import Analysis, Level
 from protmiss.report._findings import about_subjects
-
-_AGGREGATIONS = {"maxlfq": "MaxLFQ (Cox et al. 2014)", "median_polish": "median polish", "sum": "their sum"}
 
 
 def methods_paragraph(analysis: Analysis) -> str:
@@ -107,7 +106,7 @@ def _prepared(step: Step, noun: str) -> str:
 
 
 def _aggregation(method: str) -> str:
-    return _AGGREGATIONS.get(method, "the selection model" if method == "selection" else repr(method))
+    return AGGREGATIONS.get(method, repr(method))
 
 
 def _imputed(analysis: Analysis) -> str:
