@@ -5,6 +5,7 @@ from sklearn import metrics
 
 import protmiss as pm
 from protmiss.evaluation import agreement, classification_accuracy, confusion, hit_counts, roc, stability
+from support.mixed_tables import plexed
 
 
 def noise(n_subjects=20, n_runs=1, paired=False, seed=0):
@@ -27,6 +28,11 @@ def test_roc_agrees_with_scikit_learn():
     np.testing.assert_allclose(found.curve[["fpr", "tpr"]], np.c_[fpr, tpr])
     with pytest.raises(pm.InputError, match="both kinds"):
         roc(diagnosis, gaps)
+
+
+def test_roc_counts_a_lost_plex_as_random():
+    data, with_plex = plexed()
+    assert roc(pm.diagnose(data), with_plex).auc > 0.9
 
 
 def test_confusion_agrees_with_scikit_learn():

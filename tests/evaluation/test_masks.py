@@ -1,8 +1,11 @@
+import re
+
 import numpy as np
 import pytest
 
 import protmiss as pm
 from protmiss.evaluation import MASKS, hide
+from support.mixed_tables import plexed
 
 
 @pytest.fixture(scope="module")
@@ -79,6 +82,12 @@ def test_the_diagnosed_mask_is_random_when_the_gaps_are():
     with pm.errors.collect_warnings():
         hidden = cells(hide(data))
     assert data.array[hidden].mean() == pytest.approx(np.nanmean(data.array), abs=0.35)
+
+
+def test_the_diagnosed_mask_does_not_take_lost_plexes_for_censoring():
+    data, with_plex = plexed()
+    told = re.search(r"(\d+)% by the detection limit", pm.benchmark(data, ["mean"], repeats=1).description)
+    assert int(told[1]) / 100 == pytest.approx(1 - with_plex.sum() / np.isnan(data.array).sum(), abs=0.06)
 
 
 def test_a_table_without_gaps_falls_back_and_says_so(sim):

@@ -30,6 +30,19 @@ def censored(rows=4000, samples=6, random=0.08, seed=0):
     return np.where(gaps, np.nan, truth)[kept], truth[kept], is_mcar[kept]
 
 
+def plexed(rows=1200, plexes=5, size=4):
+    """Rows are lost from whole plexes whatever their level, and a few cells for being low.
+
+    Gives the data, and which cells went with their plex.
+    """
+    truth, rng = complete_table(rows, plexes * size), np.random.default_rng(7)
+    lost = np.isnan(with_gaps(np.zeros((rows, plexes)), 0.25)).repeat(size, axis=1)
+    values = np.where(lost | (truth + rng.normal(0, 0.7, truth.shape) < 21), np.nan, truth)
+    kept = ~np.isnan(values).all(axis=1)
+    batches = np.repeat([f"plex{i}" for i in range(plexes)], size)
+    return labelled(values[kept], ["A", "B"] * (plexes * size // 2), batch=batches), lost[kept]
+
+
 def labelled(values, conditions=None, **columns):
     frame = pd.DataFrame(values).rename(index="f{}".format, columns="s{}".format)
     design = pd.DataFrame({"condition": conditions or "A", **columns}, index=frame.columns)

@@ -8,7 +8,7 @@ from protmiss._base import runtime
 from protmiss.imputation import Block, _registry
 from protmiss.imputation._methods import mi_hybrid
 from protmiss.imputation._methods.left_censored.igcda import igcda
-from support.mixed_tables import censored, quietly
+from support.mixed_tables import censored, plexed, quietly
 from support.slow_slsa import slow_slsa
 
 
@@ -24,6 +24,19 @@ def test_hybrid_splits_the_gaps_at_the_threshold():
 def test_hybrid_says_when_the_threshold_lets_nothing_through():
     with pytest.warns(pm.ProtmissWarning, match="lower the threshold"):
         pm.impute(censored(random=0.02)[0], method="hybrid")
+
+
+@pytest.mark.parametrize(("method", "own"), [("hybrid", {}), ("mi", {"reimpute": "mnar", "iterations": 2})])
+def test_a_gap_lost_with_its_whole_batch_goes_to_the_mcar_half(method, own):
+    data, with_plex = plexed()
+    options = {"mcar": "knn", "mnar": "min", "diagnosis": "selection", "by_condition": False}
+    filled, random = (
+        quietly(pm.impute, data, **chosen).values.to_numpy()
+        for chosen in (options | own | {"method": method}, {"method": "knn"})
+    )
+    bright = np.nanmean(data.array, axis=1, keepdims=True) > 23
+    assert np.isclose(filled, random)[with_plex & bright].mean() > 0.95
+    assert np.isclose(filled, random)[np.isnan(data.array) & ~with_plex].mean() < 0.2
 
 
 @pytest.mark.parametrize("reimpute", ["all", "mnar"])

@@ -140,12 +140,14 @@ def _censoring(data: Dataset, rows: Bools, setting: int) -> tuple[float, Keys | 
     tilted by exp(-slope x value). So that tilt picks the cell, and each row gets cells in proportion
     to its censored gaps, not counting conditions it is absent from, which may be real changes. A quota
     for each condition would empty the sparser one, and fake such changes. Complete rows have no
-    gaps to follow, and draw a fresh offset each.
+    gaps to follow, and draw a fresh offset each. A gap lost with its whole batch is not censored.
     """
     loss = fit_loss(data)
     if not loss.informative:
         return 0.0, None
-    censored = np.nan_to_num(1 - diagnose(data, method="selection").p_mcar.to_numpy()[rows])
+    diagnosis = diagnose(data, method="selection")
+    at_random = diagnosis.p_mcar.to_numpy()[rows] + diagnosis.p_batch.to_numpy()[rows]
+    censored = np.nan_to_num(np.maximum(1 - at_random, 0.0))
     values = data.array[rows]
     share = float(censored.sum() / max(np.isnan(values).sum(), 1))
     limits = np.nan_to_num(loss.samples["limit"].to_numpy(dtype=float), nan=loss.samples["limit"].median())

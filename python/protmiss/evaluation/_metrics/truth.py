@@ -41,7 +41,8 @@ def roc(diagnosis: Diagnosis, is_mcar: Any) -> Roc:
     diagnosis
         What `diagnose` returned.
     is_mcar
-        True for each gap that was lost at random, such as `Simulation.is_mcar`.
+        True for each gap that was lost at random, such as `Simulation.is_mcar`. A gap that was lost with
+        its whole batch counts as one of those.
 
     Returns
     -------
@@ -67,7 +68,8 @@ def roc(diagnosis: Diagnosis, is_mcar: Any) -> Roc:
     except (TypeError, ValueError):
         raise InputError("is_mcar does not hold True and False; pass True for each MCAR gap") from None
     gaps = np.isnan(diagnosis.data.array)
-    truth, p_mcar = diagnosis.data.align(flags, "is_mcar")[gaps], diagnosis.p_mcar.to_numpy()[gaps]
+    truth = diagnosis.data.align(flags, "is_mcar")[gaps]
+    p_mcar = diagnosis.p_mcar.to_numpy()[gaps] + diagnosis.p_batch.to_numpy()[gaps]
     if set(np.unique(truth)) != {0, 1}:
         raise InputError("a ROC curve needs gaps of both kinds; make is_mcar True or False for every gap")
     thresholds, place = np.unique(p_mcar, return_inverse=True)

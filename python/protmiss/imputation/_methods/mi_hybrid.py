@@ -47,11 +47,12 @@ class _Half:
 
 
 def _probabilities(block: Block, diagnosis: str) -> Floats:
+    """Of each gap, that it was not lost for being low. A loss with a whole batch counts as random."""
     with collect_warnings() as messages:
-        p_mcar = METHODS[diagnosis](block.data, block.seed).p_mcar
+        found = METHODS[diagnosis](block.data, block.seed)
     for message in messages:
         warn(f"in weighing the two imputers, {message}")
-    return p_mcar
+    return found.p_mcar if found.p_batch is None else found.p_mcar + found.p_batch
 
 
 def _side_by_side(*tasks: Callable[[], Any]) -> list[Any]:
