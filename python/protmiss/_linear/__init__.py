@@ -6,6 +6,7 @@ from protmiss._linear.model import Model
 from protmiss._linear.prior import VariancePrior, fit_prior
 from protmiss._linear.resolve import absorb_batches, require_df, resolve_design
 from protmiss._linear.t_quantile import critical_t
+from protmiss._linear.terms import formula_terms
 
 __all__ = [
     "Contrast",
@@ -20,6 +21,7 @@ __all__ = [
     "critical_t",
     "fit_prior",
     "fit_rows",
+    "formula_terms",
     "indicators",
     "require_df",
     "resolve_design",

@@ -9,7 +9,6 @@ from typing import Any
 
 import pandas as pd
 
-from protmiss._base import options
 from protmiss._base.headers import squeezed
 from protmiss._preparation import filter_features, normalize
 from protmiss.dataset import Dataset, as_dataset
@@ -61,11 +60,7 @@ def load_proteome(
 
 def normalizing(keywords: Mapping[str, Any], formula: str | None) -> dict[str, Any]:
     """The keywords of `normalize`, which must guard the same differences that are to be tested."""
-    return (
-        {"formula": formula, **keywords}
-        if formula and "formula" in options.defaults(normalize)
-        else dict(keywords)
-    )
+    return {"formula": formula, **keywords} if formula else dict(keywords)
 
 
 def checksums(data: Dataset | None, source: Any, names: tuple[str, str]) -> dict[str, Any]:

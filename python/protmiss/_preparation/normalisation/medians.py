@@ -1,0 +1,61 @@
+"""Each sample's median log ratio to the samples that it is compared with."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from protmiss._base import runtime
+from protmiss._base.arrays import Floats, Ints
+from protmiss._base.summaries import count_rows, observed
+from protmiss._selection import group_sums
+
+COLUMNS_AT_ONCE = 16
+_MAX_ROUNDS = 50
+
+
+def row_levels(values: Floats, shifts: Floats) -> Floats:
+    """Each row's mean once shifted, over the samples whose shift is not NaN; NaN if it has none."""
+
+    def levels(rows: slice) -> Floats:
+        block = values[rows] - shifts
+        gaps = np.isnan(block)
+        block[gaps] = 0.0
+        with np.errstate(invalid="ignore"):
+            return block.sum(axis=1) / count_rows(~gaps)
+
+    return np.concatenate(runtime.map_rows(levels, values, "normalising"))
+
+
+def within_blocks(values: Floats, blocks: Ints) -> Floats:
+    """Each value less its row's mean in its block; NaN where it is alone there."""
+    seen = observed(values)
+    counts = group_sums(seen, blocks)
+    means = group_sums(np.where(seen, values, 0.0), blocks) / np.where(counts > 1, counts, np.nan)
+    return values - (means.take(blocks, axis=1) if blocks.any() else means)
+
+
+def median_shifts(values: Floats, blocks: Ints, tolerance: float) -> Floats:
+    """Shifts and rows' levels in turn, until they agree. The shifts average zero in each block."""
+    shifts = np.zeros(values.shape[1])
+    for _ in range(_MAX_ROUNDS):
+        steps = _column_medians(within_blocks(values - shifts, blocks))
+        known = observed(steps)
+        steps[~known] = 0.0
+        steps -= known * (np.bincount(blocks, steps) / np.maximum(np.bincount(blocks, known), 1))[blocks]
+        shifts += steps
+        if np.abs(steps).max() < tolerance:
+            break
+    return shifts
+
+
+def _column_medians(values: Floats) -> Floats:
+    """NaN for an empty column."""
+
+    def medians(columns: slice) -> Floats:
+        ordered = np.array(values[:, columns].T, order="C")
+        ordered.sort(axis=1)
+        seen, which = count_rows(observed(ordered)), np.arange(len(ordered))
+        return (ordered[which, (seen - 1) // 2] + ordered[which, seen // 2]) / 2
+
+    width = max(COLUMNS_AT_ONCE, 2**16 // len(values))
+    return np.concatenate(runtime.map_blocks(medians, values.shape[1], width, "normalising"))
