@@ -1,5 +1,7 @@
 """The resampling kernel against whole tests of relabelled tables."""
 
+import threading
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,9 @@ from numpy.testing import assert_allclose
 
 import protmiss as pm
 from protmiss._linear import fit
+from protmiss._selection.changes import weighted_fit
+from protmiss._selection.loss import model as loss
+from protmiss._selection.samples import noise
 from protmiss.inference import _compare, _fdr
 from protmiss.inference._methods import rubin
 from protmiss.inference._permutation import relabel, resampling
@@ -135,6 +140,36 @@ def test_most_relabellings_are_not_resolved(monkeypatch):
     sheet, asked = DESIGNS["covariate"]
     null_pools(monkeypatch, experiment(sheet)[0], kernel=True, method="t", resamples=100, **asked)
     assert 0 < len(calls) < 15
+
+
+@pytest.mark.parametrize("level", ["feature", "protein"])
+@pytest.mark.parametrize("name", ["two groups", "covariate", "replicates"])
+def test_selection_fits_the_loss_and_the_weights_to_the_real_labels_only(monkeypatch, name, level):
+    (sheet, asked), calls = DESIGNS[name], []
+    for module, function in ((loss, "fit_curves"), (noise, "learn_noise"), (weighted_fit, "learn_noise")):
+        original = getattr(module, function)
+        monkeypatch.setattr(module, function, lambda *args, f=original: calls.append(f) or f(*args))
+
+    def fits(**options):
+        data = experiment(sheet)[0]
+        data = quietly(pm.Dataset, data.values, data.design, pd.DataFrame({"protein": np.arange(120) // 3}))
+        calls.clear()
+        quietly(pm.compare, data, ("B", "A"), level=level, **asked, **options)
+        return len(calls)
+
+    assert 0 < fits() == fits(fdr="resampling", resamples=3)
+
+
+def test_selection_tests_a_relabelling_on_each_thread_at_once(monkeypatch):
+    together, design = threading.Barrier(3, timeout=30), relabel.Relabellings.design
+
+    def meet(*args):
+        together.wait()
+        return design(*args)
+
+    monkeypatch.setattr(relabel.Relabellings, "design", meet)
+    table = quietly(pm.compare, experiment(THREE)[0], "B vs A", fdr="resampling", resamples=6, threads=3)
+    assert (table["q_value"].iloc[:10] < 0.1).all()
 
 
 @pytest.mark.parametrize("method", ["moderated_t", "rubin", "selection"])

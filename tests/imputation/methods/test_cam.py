@@ -26,11 +26,11 @@ def test_a_known_simplex_is_recovered_from_the_complete_rows():
     assert error(values, truth, "cam", start="complete") < 0.02
 
 
-@pytest.mark.parametrize("start", ["nipals", "svt"])
-def test_it_improves_on_its_start_where_samples_are_mixtures(start):
+@pytest.mark.parametrize(("start", "options"), [("nipals", {"shrink": True, "scale": True}), ("svt", {})])
+def test_it_improves_on_its_start_where_samples_are_mixtures(start, options):
     truth = mixture(noise=0.05)
     values = hide(truth, 0.1)
-    assert error(values, truth, "cam", start=start) < 0.8 * error(values, truth, start)
+    assert error(values, truth, "cam", start=start) < 0.8 * error(values, truth, start, **options)
 
 
 def test_a_cohort_wider_than_it_is_long():

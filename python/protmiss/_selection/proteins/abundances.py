@@ -85,6 +85,7 @@ class _Peptides:
         )
 
 
+@once_per_dataset
 def protein_codes(data: Dataset) -> tuple[Ints, pd.Index]:
     return data.proteins() or (np.arange(data.shape[0]), data.index)
 
