@@ -2,6 +2,7 @@
 
     python benches/mutation.py python --sample 60      # needs mutmut 3.10
     python benches/mutation.py rust --sample 15        # needs cargo-mutants
+    python benches/mutation.py python --area '_selection/**/*.py' selection    # other files, and their tests
 
 Those tools make the mutants. They are run here, in a copy of the tree, because the Rust kernels are tested
 from Python, and so that each meets only the tests of its own area. Mutants of messages are left out,
@@ -41,6 +42,8 @@ AREAS = {
         "imputation/_methods/regression/mle.py": f"{METHODS}mle",
         "imputation/_methods/neighbours/*.py": f"{METHODS}knn_slsa",
         "imputation/_methods/low_rank/frmf.py": f"{METHODS}frmf",
+        "imputation/_methods/low_rank/cam.py": f"{METHODS}cam",
+        "imputation/_methods/low_rank/nipals_svd_svt.py": f"{METHODS}nipals_svd_svt",
         "inference/_methods/[tr]*.py": LINEAR,
         "inference/_methods/presence.py": "inference/test_combined",
         "inference/_fdr.py": "inference/test_combined",
@@ -115,7 +118,8 @@ def passes(tests: str) -> bool:
         resource.setrlimit(resource.RLIMIT_DATA, (MEMORY, MEMORY))
         quiet = os.open(os.devnull, os.O_WRONLY)
         os.dup2(quiet, 1), os.dup2(quiet, 2)
-        os._exit(pytest.main(["-x", "--tb=no", "--assert=plain", *(f"tests/{t}.py" for t in tests.split())]))
+        paths = [f"tests/{name}{'' if Path('tests', name).is_dir() else '.py'}" for name in tests.split()]
+        os._exit(pytest.main(["-x", "--tb=no", "--assert=plain", *paths]))
     return os.waitpid(child, 0)[1] == 0
 
 
@@ -147,7 +151,7 @@ def main() -> None:
             sys.exit("the extension does not build")
         for tests in sorted({name for _, names, _ in chosen.values() for name in names.split()}):
             if not passes(tests):
-                sys.exit(f"tests/{tests}.py fails without a mutant, so it would seem to catch them all")
+                sys.exit(f"tests/{tests} fails without a mutant, so it would seem to catch them all")
         verdicts = []
         for number, (path, tests, mutant) in chosen.items():
             original, changed = path.read_text(), mutant()
