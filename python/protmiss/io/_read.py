@@ -12,15 +12,15 @@ from protmiss._base import options, runtime
 from protmiss.dataset import Dataset
 from protmiss.errors import InputError
 from protmiss.io._anndata import anndata_matrix
+from protmiss.io._columns.detect import detect_layout
+from protmiss.io._columns.doubts import refuse_doubtful_result
+from protmiss.io._columns.layout import is_known
+from protmiss.io._columns.named_columns import NamedColumns
 from protmiss.io._formats.dispatch import open_table
 from protmiss.io._formats.h5ad import load_h5ad
 from protmiss.io._formats.source import Source, about, checksum_meanwhile, locate, sha256
 from protmiss.io._formats.table import Dialect
-from protmiss.io._quantities.detect import detect_layout
-from protmiss.io._quantities.doubts import refuse_doubtful_result
-from protmiss.io._quantities.layout import is_known
 from protmiss.io._quantities.long import read_long
-from protmiss.io._quantities.named_columns import NamedColumns
 from protmiss.io._quantities.row_filters import KINDS, Filters, RowFilter, nothing_left
 from protmiss.io._quantities.scale import SCALES
 from protmiss.io._quantities.to_dataset import Quantities, to_dataset
@@ -186,7 +186,7 @@ def _read_table(
     else:
         matrix = read_long(table, layout, row_filter, with_design=sheet is None)
     if layout.guessed:
-        refuse_doubtful_result(table, layout, matrix)
+        refuse_doubtful_result(table, layout, matrix.array)
     matrix.scale = table.scale
     matrix.floor = layout.engine.floor
     matrix.facts = {

@@ -50,7 +50,7 @@ class Engine:
     protein, protein_litter_form, protein_separator
         The column of proteins, what to remove from its cells, and what parts the members of a group.
     notes
-        Annotations, where they are not under a usual header (see `_quantities.annotation_columns`).
+        Annotations, where they are not under a usual header (see `_columns.annotation_columns`).
     samples_between
         The columns that the samples come after and before, where the table has them.
     samples_are_files

@@ -1,1 +1,1 @@
-"""From a `Table` to a `Dataset`: find the columns, drop flagged rows, pivot, and bring values to log2."""
+"""From a `Table` and its `Layout` to a `Dataset`: drop flagged rows, pivot, and bring values to log2."""

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from protmiss._base.arrays import Bools
 from protmiss.errors import counted, listing, warn
+from protmiss.io._columns import annotation_columns
+from protmiss.io._columns.annotation_columns import without_blanks
+from protmiss.io._columns.layout import Layout
 from protmiss.io._formats.table import Piece
-from protmiss.io._quantities import annotation_columns
-from protmiss.io._quantities.annotation_columns import without_blanks
-from protmiss.io._quantities.layout import Layout
 from protmiss.io._quantities.row_filters import RowFilter
 
 _NAMES = ("protein", *annotation_columns.USUAL)

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from protmiss._base import limits
 from protmiss._base.arrays import Bools, Floats, copied
 from protmiss.errors import warn
+from protmiss.io._columns.layout import Layout
 from protmiss.io._formats.table import Piece, Table
 from protmiss.io._quantities import feature_ids, pivot, runs
-from protmiss.io._quantities.layout import Layout
 from protmiss.io._quantities.numbering import Numbering, extend
 from protmiss.io._quantities.row_filters import RowFilter, nothing_left
 from protmiss.io._quantities.to_dataset import Quantities

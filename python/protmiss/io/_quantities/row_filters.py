@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 
 from protmiss._base.arrays import Bools, Floats
 from protmiss.errors import InputError, counted, warn
+from protmiss.io._columns import headers
+from protmiss.io._columns.layout import Layout
 from protmiss.io._engines import Flag
 from protmiss.io._formats import parse_numbers
 from protmiss.io._formats.table import Piece, Table
-from protmiss.io._quantities import headers
-from protmiss.io._quantities.layout import Layout
 
 KINDS = ("decoys", "contaminants", "flagged")
 LENIENT_Q_VALUE = 0.05  # for a protein within one run: DIA-NN's advice, and Spectronaut's default

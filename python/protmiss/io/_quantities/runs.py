@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from protmiss._base import runtime
 from protmiss._base.arrays import Floats
 from protmiss.errors import InputError, counted, listing, warn
+from protmiss.io._columns.layout import Layout
 from protmiss.io._formats.table import Piece, Table
-from protmiss.io._quantities.layout import Layout
 from protmiss.io._quantities.numbering import Numbering, extend
 from protmiss.io._quantities.pivot import can_be_added
 from protmiss.io._sample_names import short_names

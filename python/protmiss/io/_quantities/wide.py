@@ -12,9 +12,10 @@ import pyarrow.compute as pc
 
 from protmiss._base import limits
 from protmiss._base.arrays import Floats, Ints, copied
+from protmiss.io._columns import annotation_columns, doubts
+from protmiss.io._columns.layout import Layout
 from protmiss.io._formats.table import Table, plain_name
-from protmiss.io._quantities import annotation_columns, doubts, feature_ids
-from protmiss.io._quantities.layout import Layout
+from protmiss.io._quantities import feature_ids
 from protmiss.io._quantities.numbering import extend
 from protmiss.io._quantities.row_filters import RowFilter, nothing_left
 from protmiss.io._quantities.to_dataset import Quantities

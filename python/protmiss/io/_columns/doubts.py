@@ -8,11 +8,11 @@ from __future__ import annotations
 import numpy as np
 import pyarrow as pa
 
+from protmiss._base.arrays import Floats
 from protmiss.errors import InputError, listing
+from protmiss.io._columns.layout import Layout
 from protmiss.io._engines import ENGINES
 from protmiss.io._formats.table import HEAD_ROWS, Table
-from protmiss.io._quantities.layout import Layout
-from protmiss.io._quantities.to_dataset import Quantities
 from protmiss.io._sample_names import is_run_file
 
 RUN_HEADERS = (
@@ -86,9 +86,8 @@ def refuse_long_report(table: Table) -> None:
                 )
 
 
-def refuse_doubtful_result(table: Table, layout: Layout, matrix: Quantities) -> None:
+def refuse_doubtful_result(table: Table, layout: Layout, array: Floats) -> None:
     """What only the whole table shows."""
-    array = matrix.array
     if layout.run is not None and len(array) >= _MIN_ROWS and array.shape[1] > 1:
         seen = np.count_nonzero(~np.isnan(array), axis=1)
         if np.count_nonzero(seen == 1) >= _SEEN_ONCE * np.count_nonzero(seen):

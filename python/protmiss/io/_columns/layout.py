@@ -6,10 +6,10 @@ import re
 from dataclasses import dataclass, field
 
 from protmiss.errors import InputError, did_you_mean, listing
+from protmiss.io._columns import annotation_columns, headers, sample_columns
 from protmiss.io._engines import ENGINES, Engine
 from protmiss.io._formats.parse_numbers import GAPS, rough
 from protmiss.io._formats.table import Table, plain_name
-from protmiss.io._quantities import annotation_columns, headers, sample_columns
 from protmiss.io._sample_names import is_run_file
 from protmiss.io._sheets.sheet import Sheet
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 
 from protmiss.errors import InputError
+from protmiss.io._columns import named_columns
+from protmiss.io._columns.layout import Layout, choose, engine_offers
+from protmiss.io._columns.named_columns import NamedColumns
+from protmiss.io._columns.plain_layout import plain_layout
 from protmiss.io._engines.refused import refuse_known
 from protmiss.io._formats.table import Table, plain_name
-from protmiss.io._quantities import named_columns
-from protmiss.io._quantities.layout import Layout, choose, engine_offers
-from protmiss.io._quantities.named_columns import NamedColumns
-from protmiss.io._quantities.plain_layout import plain_layout
 from protmiss.io._sheets.sheet import Sheet
 
 

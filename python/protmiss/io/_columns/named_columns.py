@@ -9,9 +9,9 @@ from typing import Any
 
 from protmiss._base import options
 from protmiss.errors import InputError, did_you_mean, listing
+from protmiss.io._columns import headers
+from protmiss.io._columns.layout import Layout
 from protmiss.io._formats.table import Table
-from protmiss.io._quantities import headers
-from protmiss.io._quantities.layout import Layout
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import numpy as np
 
 from protmiss._base.arrays import Floats
 from protmiss.errors import InputError, listing, warn
+from protmiss.io._columns import lookalikes
 from protmiss.io._formats.table import Table
-from protmiss.io._quantities import lookalikes
 from protmiss.io._sample_names import is_run_file
 from protmiss.io._sheets.sheet import Sheet
 
