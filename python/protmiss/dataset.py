@@ -117,7 +117,13 @@ class Dataset:
         return list(self._design["condition"].unique())
 
     def codes(self, column: str) -> Ints | None:
-        """Number the levels of a design column in order of first appearance; None if it is absent."""
+        """Number the levels of a design column in order of first appearance; None if it is absent.
+
+        Returns
+        -------
+        ndarray or None
+            A code from 0 for each sample.
+        """
         if column not in self._design:
             return None
         return pd.factorize(self._design[column])[0].astype(np.int64)
@@ -127,6 +133,10 @@ class Dataset:
 
         A protein group (``"P1;P2"``) is a protein of its own. A row with a blank protein stands
         alone, under its feature id.
+
+        Returns
+        -------
+        tuple of (ndarray, Index), or None
         """
         if "protein" not in self._features:
             return None
@@ -143,11 +153,28 @@ class Dataset:
         return codes.astype(np.int64), pd.Index(list(levels), name="protein", tupleize_cols=False)
 
     def frame(self, array: NDArray[Any]) -> pd.DataFrame:
-        """Label an array shaped like the values, without copying it."""
+        """Label an array shaped like the values, without copying it.
+
+        Returns
+        -------
+        DataFrame
+            Features x samples.
+        """
         return pd.DataFrame(array, index=self.index, columns=self.samples, copy=False)
 
     def align(self, table: Any, name: str) -> Floats:
-        """A copy of `table` as an array in this data set's order. A DataFrame is matched by label."""
+        """A copy of `table` as an array in this data set's order. A DataFrame is matched by label.
+
+        Returns
+        -------
+        ndarray
+            Features x samples.
+
+        Raises
+        ------
+        InputError
+            If `table` lacks a feature or a sample, or is not numbers. The message calls it `name`.
+        """
         if isinstance(table, pd.DataFrame):
             rows = validation.positions(self._index, table.index, name, "feature")
             columns = validation.positions(self._columns, table.columns, name, "sample")
@@ -169,6 +196,15 @@ class Dataset:
 
         `array` has the shape of the result, and is taken over without a copy: do not write to it
         afterwards. Standard errors are kept only where the values are.
+
+        Returns
+        -------
+        Dataset
+
+        Raises
+        ------
+        InputError
+            If nothing is selected, something is selected twice, or `array` has another shape.
         """
         new = object.__new__(Dataset)
         new._design, new._features = self._design.iloc[columns], self._features.iloc[rows]
@@ -184,7 +220,17 @@ class Dataset:
         return new
 
     def with_design(self, design: Any) -> Dataset:
-        """The same values under another design."""
+        """The same values under another design.
+
+        Returns
+        -------
+        Dataset
+
+        Raises
+        ------
+        InputError
+            If the design lacks a sample.
+        """
         new = self.derive()
         new._design = detached(validation.checked_design(design, self._columns, labelled=True))
         return new

@@ -87,6 +87,18 @@ def test_pca_is_the_svd_of_the_centred_rows(shape):
     assert f"{s[0] ** 2 / (s**2).sum():.0%}" in ax.get_xlabel()
 
 
+def test_batches_dominate_the_first_pca_and_conditions_the_second():
+    rng, batch, treated = np.random.default_rng(0), np.arange(12) // 6, np.arange(12) % 2
+    values = rng.normal(20, 0.1, (200, 12)) + rng.normal(0, [2, 0.5], (200, 2)) @ np.array([batch, treated])
+    data = pm.Dataset(values, pd.DataFrame({"condition": treated, "batch": batch}))
+    for ax, split in zip(plots.batch_pca(data, axes=Figure().subplots(1, 2)), (0, 1), strict=True):
+        # One line for each condition and batch, in that order.
+        sides = np.sign([line.get_xdata().mean() for line in ax.lines]).reshape(2, 2)
+        assert (sides.sum(axis=1 - split) == 0).all()
+    with pytest.raises(pm.InputError, match="no 'batch' column"):
+        plots.batch_pca(values)
+
+
 def test_detection_curves_are_the_models(data):
     model = pm.fit_loss(data)
     for source in (data, model):

@@ -214,6 +214,9 @@ def test_the_table_searches_sorts_and_keeps_text_as_text(opened, tmp_path):
         page.fill("#search", protein)
         assert set(column(page, 1)) <= set(features.index[features["protein"] == protein])
         assert set(column(page, 2)) == {protein}
+        page.fill("#search", "absent_in_condition")
+        absent = result.results.index[result.results["status"] == "absent_in_condition"]
+        assert page.inner_text("#shown").endswith(f"of {len(absent)}")
         page.fill("#search", "no such name")
         assert page.inner_text("#shown") == "No row matches"
         page.fill("#search", "")

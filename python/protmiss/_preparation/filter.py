@@ -38,6 +38,11 @@ def filter_features(
     Dataset
         The rows that pass, in their order. Its history counts the others.
 
+    Raises
+    ------
+    InputError
+        If no feature passes, or an option is out of range.
+
     Examples
     --------
     >>> nan = float("nan")

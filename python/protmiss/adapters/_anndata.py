@@ -22,6 +22,15 @@ def to_anndata(data: Any) -> Any:
     history. An `Imputation` adds the layers ``mask`` (True where imputed) and, if the method has
     one, ``sd``. Proteins with standard errors add ``se``.
 
+    Returns
+    -------
+    AnnData
+
+    Raises
+    ------
+    ImportError
+        If anndata is not installed.
+
     Examples
     --------
     >>> from protmiss import impute

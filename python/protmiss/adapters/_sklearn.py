@@ -70,7 +70,18 @@ class ProtmissImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.threads = threads
 
     def fit(self, X: Any, y: Any = None) -> ProtmissImputer:
-        """Keep the training samples and complete them. `y` is ignored."""
+        """Keep the training samples and complete them. `y` is ignored.
+
+        Returns
+        -------
+        ProtmissImputer
+            Itself.
+
+        Raises
+        ------
+        InputError
+            If `proteins` does not name one for each column, or the imputer refuses the table.
+        """
         training = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", copy=True)
         if self.proteins is not None and len(self.proteins) != training.shape[1]:
             raise InputError(f"proteins has {len(self.proteins):,} names; give one for each column of X")
@@ -80,7 +91,13 @@ class ProtmissImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: Any) -> Floats:
-        """Complete each sample by itself. A training sample gets what it got in `fit`."""
+        """Complete each sample by itself. A training sample gets what it got in `fit`.
+
+        Returns
+        -------
+        ndarray
+            Samples x features, without gaps.
+        """
         check_is_fitted(self)
         samples = validate_data(
             self, X, dtype=np.float64, ensure_all_finite="allow-nan", copy=True, reset=False

@@ -14,7 +14,8 @@ _PAPER = "Giai Gianetto et al. 2020"
 RECORDS = {
     "selection": Method(
         selection,
-        "a selection model, in which a value is lost either at random or by its sample's detection curve",
+        "a selection model, in which a value is lost at random, by its sample's detection curve, "
+        "or with its whole batch",
     ),
     "weibull": Method(weibull, "the Weibull estimator", _PAPER),
     "logit": Method(logit, "logistic regression of missingness on mean intensity", _PAPER),

@@ -78,6 +78,16 @@ def replicate_gaps(data: Any, *, by: str = "intensity", bins: int = 20) -> pd.Da
         ``"gaps"`` gives a row for each ``n_runs`` and ``n_missing`` among them, with ``n_features``
         and the quartiles ``low``, ``intensity`` and ``high`` of those features' observed means.
 
+    Returns
+    -------
+    DataFrame
+        The columns that `by` names.
+
+    Raises
+    ------
+    InputError
+        If no subject has two runs in one condition.
+
     Examples
     --------
     >>> from protmiss import Dataset

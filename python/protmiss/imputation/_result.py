@@ -40,11 +40,28 @@ class Draws(Sequence[pd.DataFrame]):
         return self._data.frame(self.array(number))
 
     def array(self, number: int) -> Floats:
-        """One completed table as a new array."""
+        """One completed table as a new array.
+
+        Returns
+        -------
+        ndarray
+            Features x samples.
+        """
         return completed(self._data.array, self.gaps(number))
 
     def gaps(self, number: int) -> Floats:
-        """One draw of the gaps alone, in the order of ``array[mask]``."""
+        """One draw of the gaps alone, in the order of ``array[mask]``.
+
+        Returns
+        -------
+        ndarray
+            One value for each gap.
+
+        Raises
+        ------
+        IndexError
+            If there is no draw of this number.
+        """
         if not -self._count <= operator.index(number) < self._count:
             raise IndexError(f"there is no draw {number}: the imputation has {counted(self._count, 'draw')}")
         if self._fill.draw is None:
@@ -133,6 +150,15 @@ class Imputation:
         matrices
             Completed DataFrames (matched by label) or arrays. Only their gaps are kept.
 
+        Returns
+        -------
+        Imputation
+
+        Raises
+        ------
+        InputError
+            If there is no draw, or one has gaps or differs from an observed value.
+
         Examples
         --------
         >>> filled = Imputation.from_draws([[1.0, float("nan")]], [[[1.0, 2.0]], [[1.0, 4.0]]])
@@ -179,7 +205,17 @@ class Imputation:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Imputation:
-        """Read a file written by `save`. Nothing in it is executed."""
+        """Read a file written by `save`. Nothing in it is executed.
+
+        Returns
+        -------
+        Imputation
+
+        Raises
+        ------
+        InputError
+            If the file cannot be read, is damaged, or has a newer format.
+        """
         return cls(*archive.read(path))
 
     def __getstate__(self) -> dict[str, Any]:

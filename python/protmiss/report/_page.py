@@ -22,6 +22,7 @@ from protmiss.diagnosis import Diagnosis
 from protmiss.errors import InputError, collect_warnings
 from protmiss.imputation import Imputation
 from protmiss.io import atomic_path
+from protmiss.plots._content import gaps
 from protmiss.plots._content.samples import batch_codes
 from protmiss.report import _sample_checks
 from protmiss.report._analysis import Analysis
@@ -174,7 +175,8 @@ def _tiles(analysis: Analysis) -> list[tuple[str, str]]:
     tiles.append((percent(analysis.missing.mean()), "of values missing"))
     if analysis.random_share is not None:
         low = max(1 - analysis.random_share - analysis.batch_share, 0)
-        tiles.append((f"{min(low, 0.99):.0%}{'+' * (low > 0.99)}", "of gaps too low to detect"))
+        share, cause = max((low, gaps.LOW), (analysis.batch_share, gaps.BATCH))
+        tiles.append((f"{min(share, 0.99):.0%}{'+' * (share > 0.99)}", f"of gaps {cause}"))
     for level in analysis.levels[:1]:
         changed = {name for c in level.comparisons for name in c.table.index[c.changed]}
         where = (
@@ -190,7 +192,7 @@ def _sample_grid(analysis: Analysis) -> _Grid:
     if batch_codes(data) is not None:
         columns["Batch"] = data.design["batch"]
     labels = len(columns)
-    columns["Observed"] = [f"{data.shape[0] - gaps:,}" for gaps in analysis.gaps[1]]
+    columns["Observed"] = [f"{data.shape[0] - count:,}" for count in analysis.gaps[1]]
     columns["Missing"] = [f"{share:.1%}" for share in analysis.missing]
     if analysis.diagnosis is not None and analysis.random_share is not None:
         causes = {"pi_mcar": "Gaps at random"} | (

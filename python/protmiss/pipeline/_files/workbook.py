@@ -14,6 +14,7 @@ from protmiss.io._workbook import MAX_COLUMNS, MAX_ROWS, MAX_TEXT, Worksheet
 from protmiss.io._write import PLAIN_SHEET
 from protmiss.pipeline._files import names, tables
 from protmiss.report._analysis import Analysis, Level
+from protmiss.report._quantities import Quantities
 
 # Cells in a sheet, chosen so that the workbook stays quick to write, send and open. Beside the proteins,
 # the tables of their peptides are a detail, and come along only while they are small.
@@ -93,12 +94,22 @@ def sheets(analysis: Analysis, ending: str) -> list[Worksheet]:
         imputed, of_proteins = level.quantities.imputation is not None, level.name == "protein"
         stem = ("imputed_protein" if imputed else "proteins") if of_proteins else "imputed" * imputed
         if admits(name, rows, columns + 1 + level.quantities.data.features.shape[1], level, stem):
-            filled.append(_quantities(name, level))
+            filled.append(_quantities(name, level.quantities))
             gaps = "Shaded cells in italics were not measured but imputed" if imputed else "Gaps are empty"
             text = f"Each {level.noun}'s log2 intensity in each sample, as it was analysed. {gaps}."
             about.append((name, "", text + " Do not test imputed values as if they were measured." * imputed))
+    level = analysis.levels[0]
+    if (free := level.quantities.batch_free) is not None:
+        name, (rows, columns) = f"{level.noun.capitalize()} batch free", free.data.shape
+        stem = "batch_free_protein" if level.name == "protein" else "batch_free"
+        if admits(name, rows, columns + 1 + free.data.features.shape[1], level, stem):
+            filled.append(_quantities(name, free))
+            text = (
+                f"The {level.noun} quantities without the shifts between batches: for plots, not for tests."
+            )
+            about.append((name, "", text))
     filled.append(Worksheet("Samples", *with_labels(_samples(analysis), True)))
-    about.append(("Samples", "", "The sample sheet, and each sample's gaps."))
+    about.append(("Samples", "", "The sample sheet, and each sample's gaps and weight."))
 
     first = [sheet for sheet in filled if sheet.name == PLAIN_SHEET and ending == "xlsx"]
     rest = [sheet for sheet in filled if not first or sheet is not first[0]]
@@ -123,8 +134,8 @@ def _clearest_first(table: pd.DataFrame, level: Level) -> pd.DataFrame:
     )
 
 
-def _quantities(name: str, level: Level) -> Worksheet:
-    data, imputation = level.quantities.data, level.quantities.imputation
+def _quantities(name: str, table: Quantities) -> Worksheet:
+    data, imputation = table.data, table.imputation
     header, frames = with_labels(_fitted(tables.leading_columns(data)), True)
     values = data.values if imputation is None else imputation.values
     sheet = Worksheet(name, [*header, *map(str, values.columns)], [*frames, values])

@@ -67,7 +67,7 @@ function drawProfile(view, i, { samples, values }, showAll = false) {
   const [plot, axis] = plotOver(box, (length) => sampleAxis(samples, length), { inner: step * strips.length, left: 34, top: 0 });
   const whole = { top: plot.top, bottom: plot.bottom };
   axis.draw(plot);
-  const size = clamp((plot.x(1) - plot.x(0)) / 3, 1, 4);
+  const size = clamp((plot.x(1) - plot.x(0)) / 3, values.n > 500 ? 1 : 1.8, 4);
   strips.forEach(({ name, cells }, s) => {
     plot.rectangle(0, s * step, plot.width, s * step + LINE + 2, s ? "#F4F6F8" : "#DDEBF5");
     plot.label(shortened(name, plot.width - 12), 4, s * step + LINE / 2 + 1, { along: 0 });

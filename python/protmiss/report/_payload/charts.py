@@ -60,16 +60,18 @@ def gap_charts(analysis: Analysis) -> list[Chart]:
     ]
     starts = np.unique(np.arange(_MAX_COLUMNS) * len(order) // _MAX_COLUMNS)
     pattern = np.add.reduceat(gaps.pattern(data)[:, order], starts, axis=1) / np.diff([*starts, len(order)])
+    batched = samples.batch_codes(data) is not None
     charts = [
         Chart(
             "Gaps in each sample",
-            "Replicates should have bars of similar height.",
+            f"Replicates{' in one batch' * batched} should have bars of similar height.",
             "gaps",
             {"layers": layers},
         ),
         Chart(
             "The pattern of gaps",
-            "Gaps that gather at the bottom are due to low intensity. A dark column is a poor sample.",
+            "Gaps that gather at the bottom are due to low intensity. A dark column is a poor sample."
+            + " A stripe as wide as a batch is rows that the batch lost." * batched,
             "pattern",
             _as_bytes(pattern) | {"label": f"{data.shape[0]:,} {analysis.noun}s, faint to bright"},
         ),
