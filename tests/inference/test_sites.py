@@ -80,7 +80,7 @@ def test_samples_are_matched_by_name_or_by_the_sheet(complete):
 
 @pytest.fixture(scope="module")
 def cases():
-    """Sites 0 to 7 are set by hand among simulated ones."""
+    """The first sites are set by hand among simulated ones."""
     sites, proteome, _ = sites_and_proteome(proteins=300)
     wobble, step = np.array([0.1, -0.1, 0.05, -0.05] * 2), np.repeat([0.0, 1.0], 4)
     gone = np.where(step == 1, np.nan, 0.0)
@@ -89,6 +89,7 @@ def cases():
         "FALLS": 29 - 9 * step + wobble,
         "GONE": 26 + gone + wobble,
         "RISES": 25 + 3 * step + wobble,
+        "PLUNGES": 34 - 14 * step + wobble,
         "EMPTY": np.full(8, np.nan),
     }
     rows = {
@@ -96,6 +97,7 @@ def cases():
         "vanishes with its protein": ("FALLS", 26 + gone - wobble),
         "both vanish": ("GONE", 26 + gone - wobble),
         "stays as its protein vanishes": ("GONE", 25 - wobble),
+        "vanishes as its protein plunges": ("PLUNGES", 24 + gone - wobble),
         "of either protein": ("STEADY;RISES", 24 + 3 * step - wobble),
         "no protein": ("ELSEWHERE", 24 + 3 * step - wobble),
         "empty protein": ("EMPTY", 24 - wobble),
@@ -119,6 +121,12 @@ def test_rows_absent_on_a_side_are_tested_by_the_limit_that_they_have(cases):
     assert set(cases["status"].iloc[:4]) == {"absent_in_condition"}
 
 
+def test_a_site_that_vanished_may_have_fallen_as_far_as_any_protein(cases):
+    row = cases.loc["vanishes as its protein plunges"]
+    assert row["protein_log2fc"] < row["site_log2fc"] - 5
+    assert (row["log2fc"], row["p_value"]) == pytest.approx((0, 1))
+
+
 def test_a_site_of_several_groups_must_differ_from_each(cases):
     row = cases.loc["of either protein"]
     assert (row["protein_match"], row["protein_group"]) == ("several", "RISES")
@@ -130,7 +138,7 @@ def test_sites_without_a_protein_keep_their_own_test(cases):
     assert set(rows["status"]) == {"protein_not_measured"}
     assert rows["q_value"].isna().all()
     assert rows["site_q_value"].iloc[0] < 0.01
-    assert len(cases) == 908
+    assert len(cases) == 909
 
 
 @pytest.mark.parametrize(

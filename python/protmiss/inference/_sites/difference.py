@@ -8,7 +8,7 @@ limit of its first term and the upper limit of its second.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -34,12 +34,13 @@ class Reach:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A change, with its error in each direction."""
+    """A change, with its error in each direction. Where it is `open`, the data set it no outer limit."""
 
     value: Floats
     down: Reach
     up: Reach
     df: Floats
+    open: Bools
 
     @property
     def spread(self) -> Floats:
@@ -64,7 +65,19 @@ class Estimate:
                     flat, np.where(known & (t > critical), np.maximum(spread, (size - flat) / t), spread)
                 )
 
-        return cls(value, reach(value - low, value > 0), reach(high - value, value < 0), df)
+        absent = (table["status"] == "absent_in_condition").to_numpy()
+        return cls(value, reach(value - low, value > 0), reach(high - value, value < 0), df, absent)
+
+    def following(self, other: Floats) -> Estimate:
+        """Open rows moved out as far as `other`, with their inner limits where they were.
+
+        The size of an absence is borrowed from other rows. Its own gaps fit any larger change as well.
+        """
+        further = self.open & (np.sign(self.value) * (other - self.value) > 0)
+        shift = np.where(further, other - self.value, 0.0)
+        down = replace(self.down, flat=self.down.flat + np.maximum(shift, 0.0))
+        up = replace(self.up, flat=self.up.flat + np.maximum(-shift, 0.0))
+        return replace(self, value=self.value + shift, down=down, up=up)
 
 
 def difference(
@@ -74,6 +87,7 @@ def difference(
 
     `df` are the difference's degrees of freedom; where they are NaN, Satterthwaite's (1946) rule gives them.
     """
+    first, second = first.following(second.value), second.following(first.value)
     estimate = first.value - second.value
     down, up = _sum(first.down, second.up, correlation), _sum(first.up, second.down, correlation)
     rises = estimate > 0

@@ -84,4 +84,4 @@ def _drawn_to(
         )
 
     moved = np.where(known, value + weight * (full.value - value), full.value)
-    return Estimate(moved, reach(full.down), reach(full.up), full.df)
+    return Estimate(moved, reach(full.down), reach(full.up), full.df, full.open)
