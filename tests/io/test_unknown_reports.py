@@ -14,6 +14,7 @@ from protmiss.cli import main
 
 N = 60
 SAMPLES = [f"{group}_{k}" for group in ("ctl", "trt") for k in (1, 2, 3)]
+NAMES = {key: name for j, name in enumerate(SAMPLES) for key in (name, str(j + 101))}
 IDS = np.array([f"P{i:03d}" for i in range(N)])
 _rng = np.random.default_rng(0)
 RAW = (2 ** (_rng.normal(22, 2, (N, 1)) + _rng.normal(0, 0.3, (N, 6)))).round(1)
@@ -71,6 +72,16 @@ REPORTS = {
         "seen in one run only",
         as_long("run", "Intensity", "Peptide"),
     ),
+    "numbered runs": (
+        {"Analyte": IDS[ROW], "Shot": COLUMN + 101, "Log2": np.log2(VALUES)},
+        "only 'Shot' could be a sample, and each 'Analyte' comes several times",
+        as_long("Shot", "Log2"),
+    ),
+    "classes before the ids": (
+        {"Checked": False, "Analyte": IDS, **wide()},
+        "'Checked' holds only 'False'.*'Analyte'",
+        {"id_column": "Analyte"},
+    ),
     "two quantities for each sample": (
         {"id": IDS, **wide("{} raw"), **wide("{} normalised", 2 * RAW)},
         "'ctl_1 raw', 'ctl_1 normalised' seem to be several quantities",
@@ -87,7 +98,7 @@ def test_following_the_advice_works(name, written):
         pm.read(path)
     assert all(f"{option}=" in str(refusal.value) for option in options)
     data = pm.read(path, **options)
-    assert_array_equal(data.values.loc[IDS, SAMPLES], np.log2(RAW))
+    assert_array_equal(data.values.loc[IDS].set_axis(data.samples.map(NAMES), axis=1)[SAMPLES], np.log2(RAW))
 
 
 @pytest.mark.parametrize("name", REPORTS)
@@ -141,6 +152,8 @@ def test_a_column_of_channels_tells_samples_apart_only_where_runs_repeat(written
         wide("LOD {}", RAW * 0 + 5e5),
         wide("{} SD", RAW / 10),
         {"Mean ctl": RAW[:, 0], "trt_average": RAW[:, 3]},
+        {"ctl": np.nansum(RAW[:, :3], axis=1), "Overall": np.nanmedian(RAW, axis=1)},
+        {"Treated animals": pd.DataFrame(RAW[:, 3:]).mean(axis=1).round()},
         {"Heft": uniform(1e5, 3e6)},
         {"Fit": uniform(0, 1), "Lag": uniform(0, 9)},
     ],
@@ -153,6 +166,17 @@ def test_what_is_not_a_sample_is_named_and_a_sheet_overrules(others, written):
     assert pm.read(path, design=dict.fromkeys([*SAMPLES, *others], "a"), scale="raw").shape[1] == 6 + len(
         others
     )
+
+
+@pytest.mark.parametrize("header", ["Accession", "Entry", "Name"])
+def test_a_column_of_classes_gives_way_to_a_usual_id(header, written):
+    data = pm.read(written({"Organism": ["human", "yeast"] * (N // 2), header: IDS, **wide()}))
+    assert (list(data.index), data.features["Organism"].iloc[1]) == (list(IDS), "yeast")
+
+
+def test_a_charge_is_not_queried_as_a_sample(written):
+    data = pm.read(written({"Sequence": IDS[::2].repeat(2), "z": [2, 3] * (N // 2), **wide()}))
+    assert (list(data.index[:2]), list(data.samples)) == (["P000/2", "P000/3"], SAMPLES)
 
 
 def test_errors_under_the_header_of_a_quantity(written):
@@ -186,6 +210,12 @@ def test_samples_that_only_sound_like_something_else(names, written):
             "read combined_protein.tsv",
         ),
         ({"Sequence": IDS, "Intensity": RAW[:, 0], "Evidence IDs": 4, "MS/MS IDs": 5}, "read evidence.txt"),
+        (
+            {"id": IDS, "baseMean": RAW[:, 0], "log2FoldChange": uniform(-2, 2), "stat": uniform(-3, 3)},
+            "no quantities were found",
+        ),
+        ({"id": IDS, "logFC": uniform(-2, 2), "Tvalue": uniform(-3, 3), "DF": 4}, "no quantities were found"),
+        ({"# PSMs": 0, "First Scan": range(N), "Average Reporter S/N": 9.5, **wide()}, "table of spectra"),
         ({"Raw.file": SAMPLES, "Condition": [1, 2] * 3, "BioReplicate": range(6)}, "sample sheet.* design="),
     ],
 )

@@ -271,3 +271,16 @@ def test_a_report_larger_than_one_piece_on_any_number_of_threads(saved):
     one, two = pm.read(path, threads=1), pm.read(path, threads=2)
     assert_array_equal(one.array, two.array)
     assert_array_equal(one.array, np.log2(values)[np.ix_(one.index.astype(int), one.samples.astype(int))])
+
+
+@pytest.mark.parametrize(
+    ("name", "usual", "other"),
+    [
+        ("spectronaut_precursors", "EG.PrecursorId", "EG.ModifiedSequence"),
+        ("spectronaut_proteins", "PG.ProteinGroups", "PG.Genes"),
+    ],
+)
+def test_a_spectronaut_pivot_without_the_usual_id(name, usual, other, read):
+    data = read(tables.table(name).rename(columns={usual: other}))
+    assert list(data.index) == list(tables.table(name)[usual])
+    assert_array_equal(data.values[SAMPLES], LOG2)

@@ -70,3 +70,16 @@ def test_a_plain_table_of_sites(read):
     data = read(pd.DataFrame({**place, "Localization probability": [0.9] * 5 + [0.2], **tables.wide()}))
     assert data.history[0].dropped == {POOR: 1}
     assert list(data.features.loc["P1/T11", ["protein", "residue", "position"]]) == ["P1", "T", 11]
+
+
+def test_tmt_integrators_stretches_without_a_localised_site_are_counted(read):
+    stretches = [f"{protein}_5_20_1_1_S{at}" for protein, at in zip(PROTEINS, POSITIONS, strict=True)]
+    data = read(tables.table("tmt_integrator_sites").assign(Index=[*stretches[:5], "P4_5_20_1_0"]))
+    assert data.history[0].dropped == {"no site localised": 1}
+    assert list(data.features["position"]) == POSITIONS[:5]
+
+
+def test_spectronauts_sites_with_only_their_protein_group(read):
+    data = read(tables.table("spectronaut_site_pivot").drop(columns=["PTM.CollapseKey", "PTM.ProteinId"]))
+    assert list(data.index) == [f"{protein}/{at}" for protein, at in zip(PROTEINS, POSITIONS, strict=True)]
+    assert_array_equal(data.values[SAMPLES], LOG2)

@@ -116,3 +116,10 @@ def refuse_stacked_runs(table: Table, layout: Layout, notes: pa.Table) -> None:
                 run = j if count <= len(ids.dictionary) else layout.ids[0][0]  # runs are the fewer
                 finding = "it seems, since each feature comes once for each of its values"
                 raise unknown_long_report(table, table.header[run], finding)
+    first, *others = (table.header[j] for j in layout.values)
+    if not others and not is_run_file(first) and len(ids) >= 2 * len(ids.dictionary):
+        raise InputError(
+            f"only {first!r} could be a sample, and each {table.header[layout.ids[0][0]]!r} comes several "
+            "times; if there is a row for each run and feature, set run_column=, quantity= and id_column=, "
+            "and otherwise name the sample with sample_columns="
+        )

@@ -18,10 +18,13 @@ _STATISTIC = re.compile(
     "err(or)?s?|st(d|dev|derr)|l?lo[dq]|uloq|limit|ppm|prob|noise|variance|confidence|quality|width"
     "|mean|average|avg|median"
 )
+_SUMMARIES = np.nanmean, np.nanmedian, np.nansum
+_ROUNDING = 0.02  # of a group's range in a row; a sample is seldom that close to the others' mean
 _SPREAD = ("sd", "se", "sem", "cv")  # or sleep deprivation, say: their values must agree
 _TREATMENT = re.compile("raw|norm(ali[sz]ed)?|log(2|10)?|imputed|scaled|corrected|height|quant(ity)?")
 _MAX_COLUMNS = 500  # a larger table is a matrix that some program wrote
 _MIN_ROWS = 30
+_ROWS_TO_COMPARE = 60
 # Rank correlations with the rows' means. Samples of one study reach 0.9, and a protein's mass 0.3.
 _AGREEING, _UNRELATED = 0.8, 0.4
 
@@ -53,7 +56,7 @@ def statistics(table: Table, names: Mapping[int, str]) -> list[int]:
         if word in _SPREAD or _STATISTIC.fullmatch(word)
     }
     others = {j: set(words_of(name)) for j, name in names.items() if marked and j not in marked}
-    return [
+    by_name = [
         j
         for j, (word, rest) in marked.items()
         if any(
@@ -61,6 +64,36 @@ def statistics(table: Table, names: Mapping[int, str]) -> list[int]:
             for k, words in others.items()
         )
     ]
+    return sorted(by_name + _summaries(table, {j: name for j, name in names.items() if j not in by_name}))
+
+
+def _summaries(table: Table, names: Mapping[int, str]) -> list[int]:
+    """Columns with no number that hold the mean, median or sum of all numbered samples, or of one group."""
+    groups: dict[str, list[int]] = {}
+    for j, name in names.items():
+        if (stem := re.sub(r"\d+(?=\D*$)", "", name)) != name:
+            groups.setdefault(stem, []).append(j)
+    numbered = [j for group in groups.values() for j in group]
+    if not numbered or len(numbered) == len(names):
+        return []
+    rows = table.head[:_ROWS_TO_COMPARE]
+    cells = {j: np.array([rough(row[j]) for row in rows], dtype=float) for j in names}
+    suspects, found = [j for j in names if j not in numbered], set()
+    for group in (numbered, *groups.values()):
+        values = np.column_stack([cells[j] for j in group])
+        values[np.isinf(values)] = np.nan
+        for parts in (values, np.where(values == 0, np.nan, values)):  # a zero may have counted, or not
+            with np.errstate(over="ignore"):
+                span = np.fmax.reduce(parts, axis=1) - np.fmin.reduce(parts, axis=1)
+                if (varied := span > 0).sum() < _MIN_ROWS / 3:
+                    continue
+                for summary in (summarise(parts[varied], axis=1) for summarise in _SUMMARIES):
+                    near = {
+                        j: np.isclose(cells[j][varied], summary, 0, _ROUNDING * span[varied])
+                        for j in suspects
+                    }
+                    found.update(j for j in suspects if near[j].mean() > _AGREEING)
+    return list(found)
 
 
 def refuse_two_quantities(names: Collection[str]) -> None:

@@ -7,11 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from protmiss.io._columns import (
-    annotation_columns,
-    doubts,
-    sample_columns,
-)
+from protmiss.errors import InputError, listing
+from protmiss.io._columns import annotation_columns, doubts, sample_columns
 from protmiss.io._columns.layout import Layout
 from protmiss.io._engines import Engine
 from protmiss.io._formats.parse_numbers import rough
@@ -35,6 +32,17 @@ _PROTEIN = (
     "protein|protein group|protein groups|leading razor protein|proteins|protein id|protein ids"
     "|majority protein ids|accession|protein accession|protein name|uniprot"
 )
+_NAME = "|".join(
+    (
+        _FEATURE,
+        _PEPTIDE,
+        _PROTEIN,
+        annotation_columns.USUAL["accession"],
+        "name",
+        annotation_columns.USUAL["gene"],
+    )
+)
+_ROWS_FOR_A_CLASS = 10  # so many rows for each value make a column one of classes, and not of ids
 
 
 def described(table: Table, layout: Layout, free: list[int]) -> Layout:
@@ -108,6 +116,36 @@ def _identity(table: Table, free: list[int], *, long: bool) -> tuple[list[list[i
         peptide is not None or len(set(names)) < len(names) or plain_name(table.header[protein]) == "protein"
     )
     return ids, {"protein": protein} if parts_of else {}
+
+
+def parts_of_peptides(table: Table) -> set[int]:
+    """Beside a column of peptides, ``z`` is the charge and no sample."""
+    return set(table.find_all("z")) if table.find_all(_PEPTIDE) else set()
+
+
+def with_telling_id(table: Table, layout: Layout, free: list[int]) -> Layout:
+    """A wide table may begin with a column such as ``Checked`` or ``Organism``, which is no id."""
+
+    def is_class(j: int) -> bool:
+        cells = list(filter(None, table.glimpse(j)))
+        return 0 < _ROWS_FOR_A_CLASS * len(set(cells)) <= len(cells)
+
+    named = [j for j in table.find_all(_NAME) if j in free and any(table.glimpse(j))]
+    if not layout.ids or (column := layout.ids[0][0]) in named or not is_class(column):
+        return layout
+    others = [j for j in free if j != column and table.numbers(j) is None and not is_class(j)]
+    if (better := next((j for j in named if j in others), None)) is not None and not _repeats(
+        table, [[better]], None
+    ):
+        notes = {name: j for name, j in layout.notes.items() if name != table.header[better]}
+        return replace(layout, ids=[[better]], notes={table.header[column] or "class": column} | notes)
+    if not others or any(len(set(table.glimpse(j))) < len(table.head) / 2 for j in others):
+        return layout  # repeated ids are told apart, or show that the table is a long one
+    raise InputError(
+        f"column {table.header[column]!r} holds only {listing(dict.fromkeys(table.glimpse(column)), 3)}, and "
+        f"cannot identify the features; name the columns that do, such as "
+        f"{listing((table.header[j] for j in others), 3)}, with id_column="
+    )
 
 
 def check_long_id(table: Table, layout: Layout, free: list[int]) -> None:

@@ -161,6 +161,7 @@ def _wide(
     table: Table, quantity: str | None, named: NamedColumns, sheet: Sheet | None, listed: int
 ) -> Layout:
     labels = {0} if plain_features.has_row_labels(table) else set()
+    labels |= plain_features.parts_of_peptides(table)
     labels |= {named_columns.column(table, "id_column", name) for name in named.ids}
     labels |= (
         set() if named.protein is None else {named_columns.column(table, "protein_column", named.protein)}
@@ -182,6 +183,8 @@ def _wide(
     layout = plain_features.described(
         table, replace(choose(offers, quantity, sheet), guessed=not listed), free
     )
+    if not named.ids:
+        layout = plain_features.with_telling_id(table, layout, free)
     if patterned:
         numeric = (j for j in layout.notes.values() if table.numbers(j) is not None)
         layout.ignored.extend(table.header[j] for j in dict.fromkeys(numeric))

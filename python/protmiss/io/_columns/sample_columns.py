@@ -17,7 +17,8 @@ from protmiss.io._sheets.sheet import Sheet
 # One of these makes a column an annotation whatever else its name says.
 _TELLING = re.compile(
     r"\b(ratios?|[a-z]*scores?|counts?|coverage|peptides|sequences|psms|probability|[pq] ?val(ue)?s?|padj|fdr"
-    r"|log ?(2|10)? ?fc|fold ?change|number of|identification type|match type|retention time|std ?dev"
+    r"|log ?(2|10)? ?fc|(log ?(2|10)? ?)?fold ?change|t ?(test|value)|lfc ?se|base mean"
+    r"|number of|identification type|match type|retention time|std ?dev"
     r"|mass error|fwhm|dot ?product|dotp|correlation|missing ?freq|signal to noise|hash|idx|id$|index$"
     r"|precursor m ?z|(neutral|peptide|precursor) mass|interference|collision energy|percolator"
     r"|xcorr|mol wt)\b"
@@ -39,13 +40,14 @@ _VOCABULARY_TEXT = """
     scans sn snr stop uloq upper value width
     batch biological bioreplicate condition current distinct injection matches mixture order plex
     bio rep tech detection elution feature replicate spectra spectrum technical tic
+    localisation localization location multiplicity prob ptm stat within
 """
 _VOCABULARY = frozenset(_VOCABULARY_TEXT.split())
 BEYOND_ANY_MASS = 10_000  # of a peptide, in daltons; times and scores stay below it too
 _MIN_VALUES = 10  # fewer could look any way by chance
 _RAW_DISTANCE = 1000
 _LOG_DISTANCE = 10
-OF_OTHERS = "its name suggests a statistic of other columns"
+OF_OTHERS = "it seems to be a statistic of other columns"
 
 
 def is_annotation(name: str) -> bool:

@@ -35,13 +35,14 @@ _TMT_PEPTIDES = replace(
 )
 _TMT_SITES = replace(_TMT_PEPTIDES, level="site", notes={"sequence_window": "SequenceWindow"})
 FRAGPIPE = (
-    replace(_TMT_SITES, id_form=_SITE, site_form=_SITE),
+    # First, since an id of several sites ends like that of one.
     replace(
         _TMT_SITES,
         id_form=_SEVERAL_SITES,
         site_form=_SEVERAL_SITES,
         flags=(Flag("no site localised", "flagged", "Index", r".*_0"),),
     ),
+    replace(_TMT_SITES, id_form=_SITE, site_form=_SITE),
     _TMT_PEPTIDES,
     replace(_TMT, level="gene", not_with="Gene", notes={**_TMT.notes, "gene": "Index"}),
     _TMT,

@@ -35,6 +35,10 @@ _BY_COLUMNS = (
         "this is a MaxQuant table of spectra; read evidence.txt, peptides.txt or proteinGroups.txt",
     ),
     (
+        ("Average Reporter S/N", "Number of PSMs|# PSMs", "First Scan"),
+        "this is Proteome Discoverer's table of spectra, which names no peptides; export PSMs or Proteins",
+    ),
+    (
         ("source name", "assay name|comment[data file]"),
         "this is an SDRF sample sheet, with no quantities; give it as the design of a table",
     ),

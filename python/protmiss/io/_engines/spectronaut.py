@@ -55,11 +55,18 @@ _SITES = replace(
     site_form=r"(?P<protein>.+)_(?P<residue>[A-Z])(?P<position>\d+)_M\d+.*",
     localization=("PTM.SiteProbability",),
 )
+_PROTEINS = replace(
+    _PRECURSORS,
+    level="protein",
+    ids=(_PRECURSORS.protein,),
+    quantities=("PG.Quantity", "PG.MS2Quantity", "PG.MS1Quantity", "PG.IBAQ"),
+    protein="",
+)
 _LONG = (
     _SITES,
     replace(
         _SITES,
-        ids=("PTM.ProteinId", "PTM.SiteLocation"),
+        ids=(_SITES.protein, "PTM.SiteLocation"),
         extra_ids=("PTM.ModificationTitle", "PTM.Multiplicity"),
     ),
     *(replace(_PRECURSORS, ids=ids) for ids in _PRECURSOR_IDS),
@@ -83,13 +90,12 @@ _LONG = (
         )
         for ids in _PRECURSOR_IDS
     ),
-    replace(
-        _PRECURSORS,
-        level="protein",
-        ids=(_PRECURSORS.protein,),
-        quantities=("PG.Quantity", "PG.MS2Quantity", "PG.MS1Quantity", "PG.IBAQ"),
-        protein="",
-    ),
+    _PROTEINS,
+)
+# With too few columns to tell features apart, only a pivot keeps each in a row of its own.
+_ONLY_PIVOTED = (
+    replace(_PRECURSORS, ids=_PRECURSOR_IDS[1][:1]),
+    replace(_PROTEINS, ids=("PG.UniProtIds|PG.ProteinNames|PG.Genes",)),
 )
 
 
@@ -99,4 +105,4 @@ def _pivot(engine: Engine) -> Engine:
     return pivoted(engine)
 
 
-SPECTRONAUT = (*_LONG, *map(_pivot, _LONG))
+SPECTRONAUT = (*_LONG, *map(_pivot, _LONG + _ONLY_PIVOTED))
