@@ -216,3 +216,10 @@ def test_study_variables_without_descriptions_stay_apart(saved):
     )
     conditions = pm.read(saved(text)).design["condition"]
     assert list(conditions.factorize()[0]) == [0, 0, 1, 1]
+
+
+def test_a_row_of_totals_without_a_name(read):
+    frame = tables.table("proline_ions")
+    data = read(pd.concat([frame, frame.filter(like="abundance").sum().to_frame().T]))
+    assert data.history[0].dropped == {"row of totals": 1}
+    assert_array_equal(data.array, LOG2)

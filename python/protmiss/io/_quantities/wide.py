@@ -48,7 +48,7 @@ def read_wide(table: Table, layout: Layout, row_filter: RowFilter) -> Quantities
     notes = pa.concat_tables(parts)
     if layout.turned:
         return _turn(array, notes.column("").to_pylist(), layout, row_filter)
-    if len(array) > 1 and _is_total(notes.slice(len(notes) - 1).to_pylist()[0]):
+    if len(array) > 1 and _is_total(notes.slice(len(notes) - 1).to_pylist()[0], array):
         row_filter.dropped["row of totals"] += 1
         array, notes = array[:-1], notes.slice(0, len(array) - 1)
     if layout.engine.repeats == "copy":
@@ -72,8 +72,15 @@ def read_wide(table: Table, layout: Layout, row_filter: RowFilter) -> Quantities
     return matrix
 
 
-def _is_total(row: dict[str, object]) -> bool:
-    """The word is the id, its first part, or, where the id is blank, an annotation."""
+def _is_total(row: dict[str, object], array: Floats) -> bool:
+    """The last row's id, or its first part, says so. Where that is blank, an annotation or the values do."""
+    if not row[""] and len(array) > 2:
+        with np.errstate(over="ignore", invalid="ignore"):
+            if (
+                np.allclose(array[:-1].sum(axis=0, where=~np.isnan(array[:-1])), array[-1])
+                and array[-1].all()
+            ):
+                return True
     cells = [row[""]] if row[""] else row.values()
     return any(plain_name(str(cell).partition("/")[0]) in _TOTALS for cell in cells)
 
