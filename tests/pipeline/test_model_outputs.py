@@ -6,7 +6,7 @@ import pytest
 
 import protmiss as pm
 from protmiss.cli import main
-from support.experiments import quietly, table_in, write_experiment
+from support.experiments import contents, quietly, table_in, write_experiment
 
 ROWS, CHANGED, NOISY = 400, 40, 5
 PLEX, TREATED = np.arange(18) // 6, np.tile([0, 0, 0, 1, 1, 1], 3)
@@ -97,6 +97,21 @@ def test_what_the_formula_tests_stays_in_the_batch_free_table(formula):
     np.testing.assert_array_equal(np.isnan(free.array), np.isnan(data.array))
     per_year = np.polyfit(age, (free.array[:CHANGED] - 2 * TREATED).T, 1)[0]
     assert np.median(per_year) == pytest.approx(0.1, abs=0.015)
+
+
+def test_verbs_that_run_side_by_side_write_the_same_bytes_and_warnings(tmp_path):
+    made = plexes()
+    data = made.derive(rows=np.r_[:40, -20:0])  # few gaps, so that several steps warn
+    for threads in (1, 4):
+        result = quietly(pm.run, data, out=tmp_path / str(threads), threads=threads)
+    assert len(result.warnings) > 1
+    assert contents(tmp_path / "1") == contents(tmp_path / "4")
+
+
+def test_a_failure_beside_the_first_test_fails_the_run(tmp_path):
+    with pytest.raises(pm.InputError, match="mechanism"):
+        pm.run(plexes(), out=tmp_path / "out", threads=2, impute={"mechanism": "neither"})
+    assert not list(tmp_path.iterdir())
 
 
 def test_batches_of_single_samples_are_not_removed(tmp_path):

@@ -167,6 +167,7 @@ def test_a_request_over_a_limit_is_refused_in_little_memory(name):
         tracemalloc.stop()
 
 
+@pytest.mark.filterwarnings("ignore:with only .* gaps")
 def test_the_order_of_rows_and_samples_changes_the_selection_test_only_by_rounding():
     data, rng = experiment(), np.random.default_rng(0)
     shuffled = data.derive(rows=rng.permutation(data.shape[0]), columns=rng.permutation(data.shape[1]))

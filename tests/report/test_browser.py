@@ -88,7 +88,7 @@ def centre(locator):
 def test_a_point_of_the_volcano_names_its_protein_and_opens_its_peptides(opened, study):
     result, path = study
     results = result.results_protein.query("contrast == 'C vs A'")
-    name = results["log2fc"].idxmin()
+    name = results["log2fc"].drop(results["p_value"].idxmin()).idxmin()
     with opened(path) as page:
         page.select_option("#view", label="Proteins: C vs A")
         assert page.inner_text("#chosen") == results["p_value"].idxmin() != name
@@ -102,7 +102,8 @@ def test_a_point_of_the_volcano_names_its_protein_and_opens_its_peptides(opened,
         place = {"x": results.loc[name, "log2fc"], "y": -np.log10(results.loc[name, "p_value"])}
         x, y = (np.polyval(np.polyfit(*np.transpose(ticks[axis]), 1), place[axis]) for axis in "xy")
         page.mouse.move(x, y)
-        assert page.inner_text("#tip").startswith(f"{name}\nlog2 change \N{MINUS SIGN}{-place['x']:.2f}")
+        shown = re.match(f"{name}\nlog2 change \N{MINUS SIGN}([0-9.]+)", page.inner_text("#tip"))[1]
+        assert float(shown) == pytest.approx(-place["x"], abs=0.0055)  # hundredths, from thousandths
         page.mouse.click(x, y)
         assert page.inner_text("#chosen") == name
         peptides = result.data.index[result.data.features["protein"] == name]

@@ -198,7 +198,7 @@ def test_findings_give_the_size_of_each_group_and_any_pairing(page):
         found = page(data, results=pm.compare(data, method="t")).partition('id="gaps"')[0]
         assert "2 conditions (A: 3, B: 3)" in found
         assert "<dt>Design</dt>" in found
-        assert ("paired" in found) == (data is paired)
+        assert ("paired by subject" in found) == (data is paired)
 
 
 def test_threads_write_the_same_bytes(tmp_path, data):

@@ -40,7 +40,9 @@ class Comparison:
     direction: Floats
 
     def column(self, name: str) -> Floats:
-        return self.table[name].to_numpy(dtype=float, na_value=np.nan)
+        """A column of numbers, which is not to be written to."""
+        cells = self.table[name]
+        return cells.to_numpy() if cells.dtype == np.float64 else cells.to_numpy(float, na_value=np.nan)
 
     def labels(self, rows: Any) -> list[str]:
         """What a biologist calls these rows: the gene if it is known, or else the id."""
@@ -106,5 +108,7 @@ def annotated(results: pd.DataFrame, data: Dataset) -> pd.DataFrame:
     notes = features[wanted]
     if of_proteins and (proteins := data.proteins()):
         notes = notes.groupby(proteins[0]).first().set_axis(proteins[1])
-    notes = notes.reindex(results.index)
-    return results.assign(**{name: notes[name].to_numpy() for name in wanted})
+    notes, results = notes.reindex(results.index), results.copy(deep=False)
+    for name in wanted:
+        results[name] = notes[name].to_numpy()
+    return results

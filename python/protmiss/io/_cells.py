@@ -38,7 +38,10 @@ def with_labels(frame: pd.DataFrame, index: bool) -> tuple[list[str], list[pd.Da
 
 def _arrow(column: pd.Series) -> pa.Array:
     """Numbers and truth values keep their type, and anything else is text."""
-    kind = pd.api.types.infer_dtype(column) if column.dtype == object else None
+    kind = None
+    if column.dtype == object:  # looking for missing values takes longer than all the rest
+        kind = pd.api.types.infer_dtype(column, skipna=False)
+        kind = kind if kind == "string" else pd.api.types.infer_dtype(column)
     if kind in ("boolean", "floating", "integer"):
         column = column.convert_dtypes()
     if column.dtype.kind in "fiub":

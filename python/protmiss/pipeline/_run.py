@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from protmiss import diagnosis, imputation
 from protmiss._base import runtime
 from protmiss._linear import require_df, resolve_design
 from protmiss.dataset import Dataset
@@ -19,7 +18,8 @@ from protmiss.inference._model_text import nothing_to_compare
 from protmiss.io import guess_design, staged, write_table
 from protmiss.io._workbook import write_workbook
 from protmiss.pipeline import _control, _inputs, _record
-from protmiss.pipeline._files import names, tables, workbook
+from protmiss.pipeline._analyse import analyse
+from protmiss.pipeline._files import names, workbook
 from protmiss.pipeline._files.ranks import ranked_lists
 from protmiss.pipeline._files.writer import Writer
 from protmiss.pipeline._imputed_input import warn_if_imputed
@@ -158,7 +158,7 @@ class _Runner:
                 owns = [name for name in (*wanted, *leftovers.stale) if name not in leftovers.kept]
                 place = stack.enter_context(staged(out, protect=inputs, owns=owns))
             writer = stack.enter_context(Writer(place, settings.format, wanted))
-            analysis = self.analyse(data, writer)
+            analysis = analyse(steps, data, writer, compares=self.compares)
             found = [*findings(analysis), *advice]
             if place is not None:
                 files = self.write(analysis, found, writer, place)
@@ -252,41 +252,6 @@ class _Runner:
                     f"{name!r} is an input, so that output was left out; write in another folder"
                 )
         return [*wanted, *[names.GUESS] * unlabelled, names.REPORT, _record.NAME]
-
-    def analyse(self, data: Dataset, writer: Writer) -> Analysis:
-        """Each table goes to the writer as soon as it is made.
-
-        The comparison comes as early as it can, because a design is the likeliest thing to be refused.
-        """
-        steps, results = self.steps, {}
-        peptides, rows = steps.peptides(data) if steps.summarises(data) else (None, None)
-
-        def compare(features: Any, of_proteins: Any) -> None:
-            for level, source in zip(steps.levels(data), (features, of_proteins), strict=False):
-                results[level] = steps.compare(source, level)
-                if f"{names.RESULTS[level]}.{self.settings.format}" != names.WORKBOOK:
-                    writer.table(names.RESULTS[level], partial(results.get, level))
-
-        if self.compares and not steps.pools_draws:
-            compare(data, peptides)
-        diagnosed = steps.optional("diagnose", diagnosis.diagnose, data)
-        writer.table("diagnosis", lambda: tables.diagnosis(diagnosed))
-        filled = steps.optional("impute", imputation.impute, data)
-        writer.table("imputed", lambda: filled.values)
-        writer.table("imputed_mask", lambda: tables.mask(data))
-        if self.compares and steps.pools_draws:
-            some = (filled.draws.array(number)[rows] for number in range(len(filled.draws)))
-            compare(filled, filled if rows is None else Imputation.from_draws(peptides, some))
-        features, proteins = steps.quantities(data, filled), None
-        writer.table("batch_free", lambda: features.shown.fullest.values)
-        if peptides is not None:
-            summed = steps.proteins(peptides)
-            writer.table("proteins", lambda: tables.proteins(summed))
-            if (complete := steps.imputed_proteins(summed)) is not None:
-                writer.table("imputed_protein", lambda: complete.values)
-            proteins = steps.quantities(summed, complete)
-            writer.table("batch_free_protein", lambda: proteins.shown.fullest.values)
-        return Analysis(features, proteins, diagnosed, results, self.settings.alpha)
 
     def write(self, analysis: Analysis, found: list[Finding], writer: Writer, place: Path) -> dict[str, str]:
         """Write the files that need the whole analysis, and return the checksums that the record lists."""

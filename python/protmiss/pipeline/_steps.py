@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from copy import copy
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -81,6 +83,11 @@ class Steps:
         return method is not None and method.takes == "draws"
 
     @property
+    def uses_the_model_alone(self) -> bool:
+        verbs = ("diagnose", "impute", "compare")
+        return all(self.options[verb].get("method", _MODEL) == _MODEL for verb in verbs)
+
+    @property
     def _asks_for_proteins(self) -> bool:
         return self.options["compare"].get("level") == "protein" or self.settings.min_peptides > 1
 
@@ -99,6 +106,14 @@ class Steps:
             result = verb(*arguments, **keywords)
         self.warnings += [about + message for message in sorted(set(messages).difference(self.warnings))]
         return result
+
+    @contextmanager
+    def branch(self) -> Iterator[Steps]:
+        """The same steps for another thread. Their warnings follow these, whichever thread was quicker."""
+        other = copy(self)
+        other.warnings = list(self.warnings)
+        yield other
+        self.warnings += [message for message in other.warnings if message not in self.warnings]
 
     def _weighing(self, keywords: Mapping[str, Any]) -> dict[str, Any]:
         unweighted = not self.settings.weights and keywords.get("method", _MODEL) == _MODEL

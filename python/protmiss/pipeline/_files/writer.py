@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import pandas as pd
 
 from protmiss._base import runtime
 from protmiss.io import sha256, write_table
 
+T = TypeVar("T")
 Write = Callable[[Path], object]
 
 
@@ -52,24 +55,34 @@ class Writer:
     def file(self, name: str, write: Write) -> None:
         if self._place is None:
             return
-        for earlier in self._checksums.values():
+        for earlier in list(self._checksums.values()):
             if earlier.done():
                 earlier.result()  # so that a full disk stops the run now
         self._waiting[name] = write
         if self._threads > 1:
-            self._checksums[name] = self._pool.submit(self._write_behind, name)
+            self._checksums[name] = self._pool.submit(self._behind, partial(self._write, name))
         else:
             self._write_here(name)
+
+    def meanwhile(self, work: Callable[[], T]) -> Callable[[], T]:
+        """Start other work on the writer's thread, if it has one. What is returned gives the result."""
+        if self._threads == 1:
+            return work
+        return partial(self._await, self._pool.submit(self._behind, work), "Making the tables")
 
     def finish(self) -> dict[str, str]:
         """Help with what is left, from the far end of the queue, and return each file's checksum."""
         for name in reversed(list(self._checksums)):
             if self._checksums[name].cancel():
                 self._write_here(name)
-        for name, checksum in self._checksums.items():
-            while wait([checksum], timeout=0.05).not_done:
-                runtime.report(f"writing {name}", self._done)
-        return {name: checksum.result() for name, checksum in self._checksums.items()}
+        # Two threads handed the tables in, so their order must come from elsewhere.
+        names = [*(name for name in self.wanted if name in self._checksums), *self._checksums]
+        return {name: self._await(self._checksums[name], f"writing {name}") for name in names}
+
+    def _await(self, future: Future[T], stage: str) -> T:
+        while wait([future], timeout=0.05).not_done:
+            runtime.report(stage, self._done)
+        return future.result()
 
     def _write(self, name: str) -> str:
         assert self._place is not None
@@ -80,9 +93,9 @@ class Writer:
         checksum = self._checksums[name] = Future()
         checksum.set_result(self._write(name))
 
-    def _write_behind(self, name: str) -> str:
+    def _behind(self, work: Callable[[], T]) -> T:
         with runtime.scope(self._threads // 2, self._poll):
-            return self._write(name)
+            return work()
 
     def _poll(self, _stage: str, done: float) -> None:
         self._done = done

@@ -103,15 +103,16 @@ def _view(comparison: Comparison, rows: Ints, cloud_points: int) -> dict[str, An
 
 def _cloud(comparison: Comparison, kept: Ints, most: int) -> dict[str, Any]:
     """The rows that were not kept, as nameless points, thinned where they would cover each other."""
-    points = np.column_stack([comparison.column("log2fc"), _log10(comparison, "p_value")])
-    drawn = np.isfinite(points.sum(axis=1))
-    reach = np.abs(points[drawn]).max(axis=0, initial=1.0)
+    points = comparison.column("log2fc"), _log10(comparison, "p_value")
+    drawn = np.isfinite(points[0] + points[1])
+    steps = [np.abs(along[drawn]).max(initial=1.0) / _CLOUD_GRID for along in points]
     drawn[kept] = False
     rows = np.flatnonzero(drawn)
-    cells = np.rint(points[rows] / reach * _CLOUD_GRID) @ [1, 4 * _CLOUD_GRID]
+    across, up = (np.rint(along[rows] / step) for along, step in zip(points, steps, strict=True))
+    cells = across + 4 * _CLOUD_GRID * up
     rows = rows[np.unique(cells, return_index=True)[1]]
     rows = rows[:: max(1, -(-len(rows) // max(most, 1)))]
-    log2fc, p_value = whole(SCALE * points[rows]).T
+    log2fc, p_value = (whole(SCALE * along[rows]) for along in points)
     return {
         "log2fc": log2fc,
         "p_value": p_value,
