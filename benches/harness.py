@@ -22,7 +22,7 @@ from typing import Any
 
 import numpy as np
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+SHARED = Path(os.environ.get("PROTMISS_DATA") or Path(__file__).resolve().parents[2] / "shared")
 _R_START_UP = 10.0
 
 
@@ -74,10 +74,10 @@ def benchmark(function: Benchmark) -> Benchmark:
 
 
 def shared(*parts: str) -> Path:
-    """A path under ``../shared``; the benchmark is skipped if it is absent."""
+    """A path among the public data (docs/validation/data.md); the benchmark is skipped if it is absent."""
     path = SHARED.joinpath(*parts)
     if not path.exists():
-        raise Unavailable(f"../shared/{'/'.join(parts)} is absent")
+        raise Unavailable(f"{'/'.join(parts)} is not in the folder that PROTMISS_DATA names")
     return path
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import protmiss as pm
-from harness import Row, Unavailable, benchmark, in_fresh_process, in_turns, main, seconds, shared
+from harness import Row, benchmark, earlier_build, in_fresh_process, in_turns, main, seconds, shared
 
 
 def cohort(rows: int, samples: int) -> pm.Dataset:
@@ -132,8 +132,7 @@ def run_single_cells() -> Iterator[Row]:
 @benchmark
 def whole_commands() -> Iterator[Row]:
     """Against an earlier build. PROTMISS_BASELINE names the folder that holds its `protmiss/`."""
-    if not (baseline := os.environ.get("PROTMISS_BASELINE")):
-        raise Unavailable("PROTMISS_BASELINE names no earlier build")
+    baseline = earlier_build()
     study = shared("data", "truth", "ionstar_ecoli_human")
     ionstar = ["run", str(study / "matrix.tsv.gz"), "--design", str(study / "design.tsv")]
     with tempfile.TemporaryDirectory() as folder:

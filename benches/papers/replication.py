@@ -7,6 +7,7 @@ and ``rows``, default to the sizes behind docs/validation/replications.md. The c
 from __future__ import annotations
 
 import argparse
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -19,7 +20,7 @@ import protmiss as pm
 from protmiss._base.options import defaults
 from protmiss.errors import collect_warnings
 
-DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
+DATA = Path(os.environ.get("PROTMISS_DATA") or Path(__file__).resolve().parents[3] / "shared", "data")
 
 Tables = Iterator[tuple[str, pd.DataFrame]]
 
@@ -31,7 +32,7 @@ class Unavailable(Exception):
 def public(name: str) -> pm.Dataset:
     """A public table on the log2 scale, with its conditions and annotations and nothing else."""
     if not (DATA / name).is_dir():
-        raise Unavailable(f"../shared/data/{name} is absent")
+        raise Unavailable(f"data/{name} is not in the folder that PROTMISS_DATA names")
     table = pd.read_csv(DATA / name / "matrix.tsv.gz", sep="\t", index_col=0, dtype={"id": str})
     design = pd.read_csv(DATA / name / "design.tsv", sep="\t", index_col=0, dtype=str)
     return pm.Dataset(np.log2(table[design.index]), design[["condition"]], table.drop(columns=design.index))

@@ -74,7 +74,7 @@ def concerns(data: Dataset, missing: Floats) -> list[list[str]]:
 
 
 def _usual(values: Floats, conditions: Ints, batches: Ints) -> Floats:
-    """What each sample's condition and batch lead one to expect, by median polish (Tukey 1977)."""
+    """What each sample's condition and batch lead one to expect, by median polish."""
     of_batch = np.zeros(len(values))
     for _ in range(_POLISH_SWEEPS if batches.any() else 0):
         of_batch = _medians(values - _medians(values - of_batch, conditions), batches)

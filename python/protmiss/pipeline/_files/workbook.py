@@ -17,7 +17,7 @@ from protmiss.report._analysis import Analysis, Level
 from protmiss.report._quantities import Quantities
 
 # Cells in a sheet, chosen so that the workbook stays quick to write, send and open. Beside the proteins,
-# the tables of their peptides are a detail, and come along only while they are small.
+# the tables of their peptides and the batch-free table are details, which come only while they are small.
 _MAX_CELLS, _MAX_CELLS_OF_DETAIL = 10_000_000, 500_000
 _ABOUT_WIDTHS = (22, 26, 100)
 
@@ -68,7 +68,7 @@ def sheets(analysis: Analysis, ending: str) -> list[Worksheet]:
         ("About", "", f"Written by protmiss {__version__}. See also report.html.")
     ]
 
-    def admits(name: str, rows: int, columns: int, level: Level, stem: str) -> bool:
+    def admits(name: str, rows: int, columns: int, level: Level | None, stem: str) -> bool:
         most = _MAX_CELLS if level is analysis.levels[0] else _MAX_CELLS_OF_DETAIL
         if rows <= MAX_ROWS and columns <= MAX_COLUMNS and rows * columns <= most:
             return True
@@ -102,7 +102,7 @@ def sheets(analysis: Analysis, ending: str) -> list[Worksheet]:
     if (free := level.quantities.batch_free) is not None:
         name, (rows, columns) = f"{level.noun.capitalize()} batch free", free.data.shape
         stem = "batch_free_protein" if level.name == "protein" else "batch_free"
-        if admits(name, rows, columns + 1 + free.data.features.shape[1], level, stem):
+        if admits(name, rows, columns + 1 + free.data.features.shape[1], None, stem):
             filled.append(_quantities(name, free))
             text = (
                 f"The {level.noun} quantities without the shifts between batches: for plots, not for tests."
