@@ -124,6 +124,16 @@ def test_the_interval_covers_the_share():
     assert 0.02 < (table["pi_mcar_high"] - table["pi_mcar_low"]).median() < 0.25
 
 
+def test_a_sample_that_was_not_fitted_has_no_interval():
+    values = np.c_[VALUES[:1000], complete_table(1000, 5)]
+    values[:30, 6:8], values[:, 10] = np.nan, np.nan
+    data = labelled(values, list("AAAAAABBCCC"))
+    table = quietly(pm.diagnose, data, method="weibull", interval=0.9, resamples=20).samples
+    assert table["status"].tolist() == ["ok"] * 6 + ["absent_only"] * 2 + ["no_gaps"] * 2 + ["no_values"]
+    for limit in ("pi_mcar_low", "pi_mcar_high"):
+        assert table[limit].notna().tolist() == [True] * 6 + [False] * 5
+
+
 @pytest.mark.parametrize(("link", "cdf"), [("logit", special.expit), ("probit", stats.norm.cdf)])
 def test_the_binary_regressions_maximise_the_likelihood(link, cdf):
     means = np.random.default_rng(0).uniform(20, 28, 1000)

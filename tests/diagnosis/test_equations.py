@@ -194,3 +194,25 @@ def test_patra_sen_has_the_bias_that_the_manual_states_under_a_soft_limit(share,
     sim = pm.simulate(method="beta", n_features=2000, n_conditions=4, mcar_share=share)
     table = quietly(pm.diagnose, sim.data, method="patra_sen").samples
     assert (table["pi_mcar"] - sim.is_mcar.sum() / table["n_missing"]).mean() == pytest.approx(bias, abs=0.04)
+
+
+def test_the_pooled_share_ignores_how_much_of_each_sample_was_loaded():
+    values = censored(90, 12, random=0.03)[0]
+    even, uneven = (
+        quietly(pm.diagnose, values + loading, method="weibull").samples
+        for loading in (0, np.linspace(-2, 2, 12))
+    )
+    pooled = (even["status"] == "pooled") & (uneven["status"] == "pooled")
+    assert pooled.sum() > 6
+    assert_allclose(uneven["pi_mcar"][pooled], even["pi_mcar"][pooled], atol=0.05)
+
+
+@pytest.mark.parametrize("method", ["weibull", "logit", "karpievitch", "patra_sen"])
+def test_a_rough_share_is_twice_that_of_the_gaps_in_the_upper_half(method):
+    values = np.repeat(np.arange(20.0, 40)[:, None], 2, axis=1)
+    values[[0, 1, 2, 3, 4, 5, 6, 15], 0] = np.nan
+    first = quietly(pm.diagnose, values, method=method).samples.iloc[0]
+    assert first["status"] == "rough"
+    assert first["pi_mcar"] == pytest.approx(
+        (2 * 1 + 1) / (8 + 2)
+    )  # with two imaginary gaps, one of them MCAR

@@ -273,8 +273,9 @@ def test_the_scaled_nrmse_standardises_each_row_first():
     truth = np.random.default_rng(0).normal(size=(40, 8)) * np.arange(1, 41)[:, None] / 10 + 20
     truth[0] = 20  # a row that does not vary cannot be standardised, and is left out
     gaps = np.arange(8) == np.arange(40)[:, None] % 8
+    truth[20:][~gaps[20:] & (np.arange(8) > 1)] = np.nan  # rows of unequal lengths
     filled = pm.impute(np.where(gaps, np.nan, truth), method="mean")
-    mean, sd = truth[1:].mean(axis=1, keepdims=True), truth[1:].std(axis=1, ddof=1, keepdims=True)
+    mean, sd = np.nanmean(truth[1:], axis=1)[:, None], np.nanstd(truth[1:], axis=1, ddof=1)[:, None]
     true, guess = (((x[1:] - mean) / sd)[gaps[1:]] for x in (truth, filled.values.to_numpy()))
     expected = np.sqrt(np.mean((guess - true) ** 2) / true.var())
     assert pm.evaluation.imputation_scores(filled, truth)["nrmse_scaled"] == pytest.approx(expected)

@@ -142,6 +142,16 @@ def test_most_relabellings_are_not_resolved(monkeypatch):
     assert 0 < len(calls) < 15
 
 
+def test_progress_rises_evenly_through_waves_and_draws(monkeypatch):
+    told = []
+    monkeypatch.setattr(resampling, "_MAX_WAVE", 2)
+    options = {"fdr": "resampling", "resamples": 8, "threads": 1, "progress": lambda *step: told.append(step)}
+    quietly(pm.compare, experiment(THREE)[1], "B vs A", **options)
+    shares = {round(12 * done, 6) for stage, done in told if stage == "Resampling"}
+    assert shares >= set(range(12))  # 4 waves of 3 draws
+    assert max(shares) <= 12
+
+
 @pytest.mark.parametrize("level", ["feature", "protein"])
 @pytest.mark.parametrize("name", ["two groups", "covariate", "replicates"])
 def test_selection_fits_the_loss_and_the_weights_to_the_real_labels_only(monkeypatch, name, level):

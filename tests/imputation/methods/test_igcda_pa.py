@@ -39,3 +39,14 @@ def test_igcda_draws_from_what_the_fitted_normal_has_and_the_values_lack():
     expected = np.clip(np.maximum.accumulate(lacking) / share, 0, 1)
     np.testing.assert_allclose((drawn <= x[:, None]).mean(axis=1), expected, atol=0.025)
     np.testing.assert_allclose(filled.sd.to_numpy()[gaps, 0], drawn.std(), rtol=0.02)
+
+
+def test_igcda_fills_a_sample_of_one_value_evenly_under_it():
+    values = with_gaps(complete_table(3000, 3), 0.3)
+    gaps = np.isnan(values[:, 0])
+    values[~gaps, 0] = 22.0
+    with pytest.warns(pm.ProtmissWarning, match="too few distinct values"):
+        filled = pm.impute(values, method="igcda")
+    drawn = filled.values.to_numpy()[gaps, 0]
+    assert stats.kstest((22 - drawn) / np.nanstd(values), "uniform").pvalue > 0.001
+    np.testing.assert_allclose(filled.sd.to_numpy()[gaps, 0], drawn.std(), rtol=0.05)

@@ -115,6 +115,18 @@ def test_intervals_cover_random_gaps_and_draws_have_the_stated_spread(method):
     assert np.std([(filled.draws.gaps(d) - centre) / sd for d in range(20)]) == pytest.approx(1, abs=0.05)
 
 
+def test_intervals_cover_gaps_with_and_without_another_run_of_their_subject():
+    rng, subjects = np.random.default_rng(0), np.repeat(np.arange(6), 2)
+    truth = complete_table(900, 6, noise=0.5)[:, subjects] + rng.normal(0, 0.1, (900, 12))
+    values = with_gaps(truth, 0.25)
+    filled, gaps = pm.impute(labelled(values, subject=subjects), method="slsa"), np.isnan(values)
+    errors, sd = filled.values.to_numpy() - truth, filled.sd.to_numpy()
+    alone = gaps & gaps[:, np.arange(12) ^ 1]
+    assert np.median(sd[alone]) > 1.5 * np.median(sd[gaps & ~alone])
+    for cells in (alone, gaps & ~alone):
+        assert np.std(errors[cells] / sd[cells]) == pytest.approx(1, abs=0.15)
+
+
 @pytest.mark.parametrize("method", ["knn", "slsa", "seq_knn"])
 def test_gaps_without_neighbours_are_reported(method):
     with pytest.warns(pm.ProtmissWarning, match="features' means were used"):

@@ -91,6 +91,11 @@ def test_mi_searches_fewer_candidates_than_slsa_unless_told_otherwise():
     assert not default.equals(usual)
 
 
+def test_mi_searches_enough_candidates_for_any_number_of_neighbours():
+    filled = quietly(pm.impute, censored(100)[0], method="mi", iterations=1, mcar_options={"k": 600})
+    assert filled.values.notna().all(axis=None)
+
+
 def test_the_default_mi_is_algorithm_2_step_by_step():
     values = censored(130, 5, random=0.2)[0]
     gaps, subjects = np.isnan(values), np.arange(5)

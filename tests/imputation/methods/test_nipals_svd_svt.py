@@ -86,3 +86,9 @@ def test_shrunk_nipals_projects_each_row_with_its_gaps_at_zero():
     expected = means + np.outer(centred @ loadings, loadings)
     found = filled(values, "nipals", rank=1, shrink=True, tolerance=1e-10)
     np.testing.assert_allclose(found[gaps], expected[gaps], atol=1e-6)
+
+
+@pytest.mark.parametrize("method", ["nipals", "svd", "svt"])
+def test_rows_that_leave_nothing_to_explain_get_their_own_level(method):
+    truth = np.repeat(np.arange(20.0, 50)[:, None], 8, axis=1)
+    np.testing.assert_allclose(filled(hide(truth), method), truth)
