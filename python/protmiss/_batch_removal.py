@@ -164,7 +164,8 @@ def warn_if_batch_free(data: Dataset) -> None:
 
 def _batches_are_too_alike(data: Dataset) -> bool:
     groups = SampleGroups.of(data)
-    if not groups.has_batches:
+    subjects = data.codes("subject")  # one subject's runs in several batches make them alike too
+    if not groups.has_batches or (subjects is not None and subjects.max() + 1 < len(subjects)):
         return False
     values = data.array[RowCounts.of(data.array, groups.conditions).representatives(_CHECKED_ROWS)]
     fits = [

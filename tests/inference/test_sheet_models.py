@@ -141,3 +141,12 @@ def test_other_likenesses_are_not_taken_for_injections():
     assert told(np.repeat(range(6), 2), subject=MICE) == ""
     assert told([0, 0, 0, 1, 1, 1] * 2) == ""  # a batch that both conditions share
     assert told(range(12), noise=np.r_[1.5, np.full(11, 0.1)]) == ""  # one bad run
+
+
+def test_injections_spread_over_plates_do_not_pass_for_a_table_without_batch_shifts():
+    rng = np.random.default_rng(0)
+    values = rng.normal(23, 0.5, (2000, 6)).repeat(3, axis=1) + rng.normal(0, 0.1, (2000, 18))
+    design = {"condition": list("AB" * 3), "subject": list("uvwxyz")}
+    design = pd.DataFrame(design).loc[np.arange(6).repeat(3)].reset_index(drop=True)
+    result = pm.compare(pm.Dataset(values, design.assign(batch=list("123") * 6)), method="moderated_t")
+    assert "3 with 3 independent subjects" in result.attrs["settings"]["model"][1]

@@ -82,6 +82,11 @@ REPORTS = {
         "'Checked' holds only 'False'.*'Analyte'",
         {"id_column": "Analyte"},
     ),
+    "a second quantity in a program's matrix": (
+        {"Protein.Group": IDS, "Protein.Names": IDS, **wide("LFQ_{}"), **wide("Top3_{}", 2 * RAW)},
+        "'LFQ_ctl_1', 'Top3_ctl_1' seem to be several quantities",
+        {"sample_columns": "LFQ_*"},
+    ),
     "two quantities for each sample": (
         {"id": IDS, **wide("{} raw"), **wide("{} normalised", 2 * RAW)},
         "'ctl_1 raw', 'ctl_1 normalised' seem to be several quantities",

@@ -88,6 +88,7 @@ def about_data(analysis: Analysis) -> Finding:
         text += f". Left out: {counted(sum(rows for _, rows in dropped), 'row')} ({reasons})"
     if transferred := read.get("matched_between_runs"):
         text += f". Of the values read, {transferred:,} came from matching between runs"
+        text += "" if read["match_between_runs"] else ", and were left out"
     return Finding("Data", f"{text}.")
 
 

@@ -223,3 +223,12 @@ def test_a_row_of_totals_without_a_name(read):
     data = read(pd.concat([frame, frame.filter(like="abundance").sum().to_frame().T]))
     assert data.history[0].dropped == {"row of totals": 1}
     assert_array_equal(data.array, LOG2)
+
+
+def test_the_summary_says_what_became_of_the_matches(saved):
+    frame = marked("maxquant_peptides", "Identification type {}", "By MS/MS", "By matching")
+    path = saved(frame.to_csv(sep="\t", index=False))
+    for kept, ending in ((True, "."), (False, ", and were left out.")):
+        with pytest.warns(pm.ProtmissWarning):
+            run = pm.run(path, read={"match_between_runs": kept}, impute="none", diagnose="none")
+        assert f"1 came from matching between runs{ending}" in run.summary

@@ -21,7 +21,9 @@ _STATISTIC = re.compile(
 _SUMMARIES = np.nanmean, np.nanmedian, np.nansum
 _ROUNDING = 0.02  # of a group's range in a row; a sample is seldom that close to the others' mean
 _SPREAD = ("sd", "se", "sem", "cv")  # or sleep deprivation, say: their values must agree
-_TREATMENT = re.compile("raw|norm(ali[sz]ed)?|log(2|10)?|imputed|scaled|corrected|height|quant(ity)?")
+_TREATMENT = re.compile(
+    "raw|norm(ali[sz]ed)?|log(2|10)?|imputed|scaled|corrected|height|quant(ity)?|r?ibaq|top[3n]|(max)?lfq"
+)
 _MAX_COLUMNS = 500  # a larger table is a matrix that some program wrote
 _MIN_ROWS = 30
 _ROWS_TO_COMPARE = 60
