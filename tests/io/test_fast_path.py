@@ -8,6 +8,7 @@ import random
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import protmiss as pm
@@ -15,6 +16,7 @@ from protmiss._native import reading
 from protmiss.errors import collect_warnings
 from protmiss.io._formats import regular_text, text
 from protmiss.io._formats.parse_numbers import GAP_WORDS, rough
+from protmiss.io._quantities.numbering import Numbering
 from support import fuzz_readers
 
 ROUNDS = int(os.environ.get("PROTMISS_TEST_ROUNDS", "1"))
@@ -172,3 +174,11 @@ def test_progress_rises_while_a_report_is_read(threads, saved, monkeypatch):
     reading_shares = [share for stage, share in shares if stage == "reading" and share and share < 1]
     assert len(set(reading_shares)) > 20
     assert reading_shares == sorted(reading_shares)
+
+
+def test_features_keep_their_numbers_whichever_a_run_lacks():
+    rng, numbering = np.random.default_rng(0), Numbering()
+    runs = [np.flatnonzero(rng.random(200) < share).astype(str) for share in rng.uniform(0.3, 1, 30)]
+    runs += [rng.choice(runs[0], 500)]
+    found = [numbering([pa.array(run.tolist())], len(run))[0] for run in runs]
+    assert np.concatenate(found).tolist() == pd.factorize(np.concatenate(runs))[0].tolist()

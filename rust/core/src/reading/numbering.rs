@@ -1,10 +1,11 @@
 //! Numbers the distinct rows of some text columns in order of first appearance, across pieces.
 //!
 //! A report lists its features in the same order for each run, or all runs of a feature together.
-//! So the previous row's number and its successor are tried before the hash table, whose lookups
-//! miss the cache.
+//! So the previous row's number, and those that followed it before, are tried ahead of the hash
+//! table, whose lookups miss the cache.
 
 use std::hash::BuildHasher;
+use std::iter::successors;
 
 use hashbrown::{DefaultHashBuilder, HashTable};
 
@@ -34,12 +35,17 @@ impl Keys {
     }
 }
 
+/// Enough to step over two features that a run lacks.
+const GUESSES: usize = 4;
+
 /// No UTF-8 text holds this byte.
 const SEPARATOR: u8 = 0xFF;
 
 #[derive(Default)]
 pub struct Numbering {
     keys: Keys,
+    /// For each number, the one that came next when a guess last failed.
+    successors: Vec<u32>,
     table: HashTable<(u32, u32)>,
     hasher: DefaultHashBuilder,
 }
@@ -66,14 +72,17 @@ impl Numbering {
                 cells.push(column.cell(row).ok_or_else(|| Error::Input("a column is too short".into()))?);
             }
             let known = self.keys.ends.len();
-            let guessed = [previous, previous + 1].into_iter().find(|&n| self.keys.holds(n, &cells));
+            let guesses = successors(Some(previous), |&n| self.successors.get(n).map(|&next| next as usize));
+            let guessed = guesses.take(GUESSES).find(|&n| self.keys.holds(n, &cells));
             previous = guessed.unwrap_or_else(|| {
                 key.clear();
                 for cell in &cells {
                     key.extend_from_slice(cell);
                     key.push(SEPARATOR);
                 }
-                self.find_or_add(&key)
+                let number = self.find_or_add(&key);
+                self.successors[previous] = number as u32;
+                number
             });
             if previous == known {
                 found.firsts.push(row as i64);
@@ -93,6 +102,7 @@ impl Numbering {
         let number = self.keys.ends.len();
         self.keys.bytes.extend_from_slice(key);
         self.keys.ends.push(self.keys.bytes.len());
+        self.successors.push(number as u32 + 1);
         self.table.insert_unique(widened(hash), (hash, number as u32), |entry| widened(entry.0));
         number
     }
