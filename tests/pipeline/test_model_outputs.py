@@ -167,5 +167,5 @@ def test_the_summary_counts_rows_that_switch_off_and_proteins_whose_peptides_dis
     features = pd.DataFrame({"protein": np.arange(1200) // 8}, dtype=str)
     summary = quietly(pm.run, pm.Dataset(values, list("AAAABBBB"), features), impute="none").summary
     (switched,) = [line for line in summary.splitlines() if "switched off" in line]
-    assert int(switched.split()[1]) == pytest.approx(239, rel=0.1)
+    assert int(switched.split()[2]) == pytest.approx(239, rel=0.1)
     assert "In 1 protein, many peptides vanish" in summary

@@ -146,12 +146,13 @@ def test_one_of_several_contrasts_must_be_named():
 
 
 def test_protein_shows_the_interval_of_each_imputed_value():
-    features = pd.DataFrame({"protein": ["P1;P2", "P1;P2", "P3"]})
+    features = pd.DataFrame({"protein": ["P1;P2", "P1;P2", "P3"], "gene": ["Cbx1;Cbx", "Cbx1", None]})
     data = pm.Dataset([[20, 21, nan], [22, 23, 24], [9, 9, 9]], features=features)
     draws = [np.nan_to_num(data.array, nan=value) for value in (21, 22, 23)]
     ax = drawn(plots.protein, pm.Imputation.from_draws(data, draws), "P2")
     assert legend(ax) == ["0", "1", "imputed"]
     np.testing.assert_allclose(ax.collections[0].get_segments()[0][:, 1], [22 - 1.96, 22 + 1.96])
+    assert legend(drawn(plots.protein, data, "Cbx1")) == ["0", "1"]
     with pytest.raises(pm.InputError, match="no protein or feature 'P9'"):
         plots.protein(data, "P9", ax=new_axes())
 
@@ -181,7 +182,7 @@ def test_the_one_poor_sample_of_a_cohort_is_named():
     values[values < 19] = np.nan
     values[:120, 77] = np.nan
     ax = drawn(plots.gaps_by_sample, pm.Dataset(values, ["A", "B"] * 200))
-    assert [text.get_text() for text in ax.texts] == ["77"]
+    assert [text.get_text() for text in ax.texts if text.get_visible()] == ["77"]
 
 
 def test_many_samples_are_named_by_condition():
@@ -267,14 +268,20 @@ def test_no_label_touches_another(data, results):
     plt.switch_backend("agg")
     long = results.rename(index="{} of a long name".format)
     cohort = simulated(100, n_conditions=12, n_subjects=3).data
-    made = [plots.volcano(long), plots.heat_map(data, results), plots.pca(data)]
+    small = plt.subplots(figsize=(2.6, 2.2))[1]
+    made = [
+        plots.volcano(long),
+        plots.volcano(results, ax=small),
+        plots.heat_map(data, results),
+        plots.pca(data),
+    ]
     for ax in [
         *made,
         *(plot(cohort) for plot in (plots.correlations, plots.cvs, plots.only_in_one_condition)),
     ]:
         ax.figure.canvas.draw()
         for texts in (ax.texts, ax.get_xticklabels(), ax.get_yticklabels()):
-            boxes = [text.get_window_extent().padded(-0.5) for text in texts]
+            boxes = [text.get_window_extent().padded(-0.5) for text in texts if text.get_visible()]
             assert not any(box.count_overlaps(boxes[:k]) for k, box in enumerate(boxes))
         plt.close(ax.figure)
-    assert len(made[0].texts) >= 3
+    assert all(sum(text.get_visible() for text in ax.texts) >= 3 for ax in made[:2])

@@ -159,6 +159,8 @@ def test_no_label_touches_another_at_any_width(opened, tmp_path, samples):
     data = pm.Dataset(values, list(made.design["condition"] + " after a long treatment"), made.features)
     quietly(pm.run, data, out=tmp_path, impute="mean", diagnose="logit", compare="moderated_t")
     with opened(tmp_path / "report.html") as page:
+        page.set_viewport_size({"width": 50, "height": 900})  # no room for a plot is no error
+        centre(page.locator("#volcano"))
         for width in (DESKTOP, 800, PHONE):
             page.set_viewport_size({"width": width, "height": 900})
             centre(page.locator("#volcano"))

@@ -155,29 +155,14 @@ def name_outliers(ax: Axes, data: Dataset, order: Ints, heights: Floats) -> None
 
 def name_points(ax: Axes, points: Floats, rows: Ints, labels: Sequence[str]) -> None:
     """Label some of the points, in order of priority, on a side where the label hides nothing."""
-    low, high = np.array([ax.get_xlim(), ax.get_ylim()]).T
-    places = (points - low) / (high - low)
-    taken: list[tuple[float, float, float]] = []
-    for row, label in zip(rows, labels, strict=True):
-        (x, y), width = places[row], 0.015 * (len(label) + 1)
-        beside = [(1, 0), (-1, 0)] if x > 0.5 else [(-1, 0), (1, 0)]
-        for across, up in [*beside, (0, 1), (0, -1), (-1, 1), (1, 1)]:
-            start, at = x + 0.012 * across + width * (across - 1) / 2, y + 0.04 * up
-            end = start + width
-            level = places[np.abs(places[:, 1] - at) < 0.022, 0]
-            crowded = any(
-                abs(at - other) < 0.05 and start < stop and begin < end for begin, stop, other in taken
-            )
-            inside = start > 0 and end < 1 and 0 < at < 1
-            if inside and not crowded and not ((start < level) & (level < end)).any():
-                taken.append((start, end, at))
-                look: dict[str, Any] = {"fontsize": SMALL - 1.5, "color": INK, "in_layout": False}
-                align = ("right", "center", "left")[across + 1]
-                shift = 5 * across, 8 * up
-                ax.annotate(
-                    label, points[row], shift, textcoords="offset points", ha=align, va="center", **look
-                )
-                break
+    from protmiss.plots._point_names import PointNames
+
+    look: dict[str, Any] = {"fontsize": SMALL - 1.5, "color": INK, "va": "center", "in_layout": False}
+    texts = [
+        ax.annotate(label, points[row], (0, 0), textcoords="offset points", **look)
+        for row, label in zip(rows, labels, strict=True)
+    ]
+    ax.add_artist(PointNames(points, texts))
 
 
 def bars(ax: Axes, centres: Any, heights: Any, width: float, colour: str) -> Any:

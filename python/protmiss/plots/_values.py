@@ -65,8 +65,8 @@ def protein(data: Any, name: Any, *, ax: Axes | None = None) -> Axes:
     data
         An `Imputation`; or a `Dataset`, whose gaps are left open.
     name
-        A protein, one member of a protein group, or a feature id. Of more than twelve peptides, the
-        twelve with the fewest gaps are drawn.
+        A protein, one member of a protein group, a gene, or a feature id. Of more than twelve peptides,
+        the twelve with the fewest gaps are drawn.
     ax
         Where to draw. By default, in a new pyplot figure.
 
@@ -129,9 +129,12 @@ def _rows_of(data: Dataset, name: str) -> Ints:
     if name in ids:
         return np.flatnonzero(ids == name)
     member = np.array([name in group.split(";") for group in names])
-    if not member.any():
+    if member.any():
+        return np.flatnonzero(member[codes])
+    genes = data.features.get("gene", ())
+    if not (rows := np.flatnonzero([name in str(gene).split(";") for gene in genes])).size:
         raise InputError(
             f"there is no protein or feature {name!r}{did_you_mean(name, names[:20_000])}; "
-            "take a name from the index of the results"
+            "take a name from the index of the results, or from their column of genes"
         )
-    return np.flatnonzero(member[codes])
+    return rows

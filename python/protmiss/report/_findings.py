@@ -140,8 +140,8 @@ def _switched(analysis: Analysis) -> list[Finding]:
     count = analysis.n_switched
     if count < max(_MANY_SWITCHED * analysis.data.shape[0], 2):
         return []
-    text = f"About {counted(count, analysis.noun)} seem to be switched off in some condition"
-    return [Finding("Switched off", f"{text}: absent there, and too bright elsewhere for that to be chance.")]
+    text = f"An estimated {counted(count, analysis.noun)} are switched off in some condition"
+    return [Finding("Switched off", f"{text}: absent there because they are far lower, and not just faint.")]
 
 
 def _samples(analysis: Analysis) -> Finding:

@@ -129,7 +129,7 @@ function drawHeatMap(box, view, { samples, values, palettes }, choose) {
   plot.image(rows.length, values.n, (k, j) => 0.5 + centred[k][j] / reach / 2, palettes.down_and_up);
   axis.draw(plot);
   plot.spanY(rows.length - 0.5, -0.5);
-  const size = Math.min((plot.x(1) - plot.x(0)) / 3, 2.3);
+  const size = clamp((plot.x(1) - plot.x(0)) / 3, 0.1, 2.3);
   rows.forEach((cells, k) => {
     plot.label(names[k], plot.left - 5, plot.y(k), { along: 1 });
     cells.forEach(({ gap }, j) => gap && mark(plot.pen, plot.x(j), plot.y(k), { colour: "#fff", inside: INK, hollow: true, size }));
