@@ -80,7 +80,8 @@ def _summaries(table: Table, names: Mapping[int, str]) -> list[int]:
         return []
     rows = table.head[:_ROWS_TO_COMPARE]
     cells = {j: np.array([rough(row[j]) for row in rows], dtype=float) for j in names}
-    suspects, found = [j for j in names if j not in numbered], set()
+    suspects = [j for j in names if j not in numbered]
+    found: set[int] = set()
     for group in (numbered, *groups.values()):
         values = np.column_stack([cells[j] for j in group])
         values[np.isinf(values)] = np.nan
