@@ -1,5 +1,6 @@
 """Reading a DIA-NN report, against a Polars scan, filter and pivot, and a wide table, against pandas.
 
+Polars is no dependency: install it to have the ratios.
 The report of ten times the rows needs 12 GB of disk, so it is written only if `large_report` is named.
 """
 
