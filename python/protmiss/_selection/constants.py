@@ -54,6 +54,10 @@ LOSS_ROWS, LOSS_CELLS = (300, 3000), 200_000
 PANEL_SAMPLES = 24
 """The most samples that share a row's offset in the fit. Tuned on cohorts, where detection drifts."""
 
+USUAL_NOISE, SWAYING_SHARE = 1.25, 1 / 3
+"""Of a sample's variance beyond this multiple of the median sample's, this share sways detection. Tuned:
+it keeps tests about equally well calibrated in simulations where all of it does, and where none does."""
+
 RANDOM_LOSS_RANGE = (1e-4, 0.95)
 """Shares of a sample's values. Derived: at 0, one gap in a bright row would be proof of a change."""
 

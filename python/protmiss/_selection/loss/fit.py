@@ -36,9 +36,12 @@ class _Estimate:
     converged: bool = False
 
     @property
-    def curves(self) -> LossParameters:
+    def random(self) -> Floats:
+        return self.root**2 * np.ones(len(self.limit))
+
+    def curves(self, sway: Floats) -> LossParameters:
         width, offset_sd = np.exp(self.shape).tolist()
-        return LossParameters(self.limit.copy(), self.root**2 * np.ones(len(self.limit)), width, offset_sd)
+        return LossParameters(self.limit.copy(), self.random, width, offset_sd, sway)
 
     def flat(self) -> Floats:
         return np.concatenate([self.limit, self.root, self.shape])
@@ -67,12 +70,12 @@ class _Objective:
 
     def posterior(self, at: _Estimate, random_variance: float) -> tuple[float, Floats, Floats]:
         """The log posterior, and its gradient and rough curvature in the order of `_Estimate.flat`."""
-        found, p = total_likelihood(self.panels, at.curves), len(at.limit)
+        found, p = total_likelihood(self.panels, at.curves(self.table.sway)), len(at.limit)
         apart, centre = at.limit - at.limit.mean(), at.limit.mean() - self.faint
         log = found.log - 0.5 * (apart @ apart / LIMIT_SD**2 + (centre / MEAN_LIMIT_SD) ** 2)
         by_limit = found.gradient.limit - apart / LIMIT_SD**2 - centre / MEAN_LIMIT_SD**2 / p
 
-        random = at.curves.random
+        random = at.random
         log += np.log(random.mean())  # keeps it off 0, where one gap in a bright row would be proof
         by_random, on_random = found.gradient.random + 1 / random.sum(), found.information.random
         if len(at.root) == 1:
@@ -130,7 +133,7 @@ class _Objective:
 
     def free_random_losses(self, common: _Estimate) -> _Estimate:
         """Give each sample its own random loss, as far as the samples differ beyond chance."""
-        found, p = total_likelihood(self.panels, common.curves), len(common.limit)
+        found, p = total_likelihood(self.panels, common.curves(self.table.sway)), len(common.limit)
         on_limit = found.information.limit + LIMIT_SD**-2
         precision = np.maximum(found.information.random - found.crossed**2 / on_limit, 1.0)
         excess = (found.gradient.random - found.crossed / on_limit * found.gradient.limit) / precision
@@ -143,7 +146,7 @@ class _Objective:
         random = common.root**2 + excess * variance / (variance + 1 / precision)
         root = np.sqrt(np.clip(random, 2 * constants.RANDOM_LOSS_RANGE[0], 0.9))
         free = self.maximise(_Estimate(common.limit, root, common.shape), variance)
-        spread = float(free.curves.random.var())
+        spread = float(free.random.var())
         # One step from the common fit understates a large difference between samples.
         return self.maximise(free, 2 * spread) if spread > variance else free
 
@@ -152,4 +155,4 @@ def fit_curves(table: FittedRows, counts: Floats) -> tuple[LossParameters, bool]
     """The curves, and whether the fit converged. `counts` is the whole table's rows x conditions."""
     objective = _Objective(table, counts)
     best = objective.free_random_losses(objective.maximise(objective.start()))
-    return best.curves, best.converged
+    return best.curves(table.sway), best.converged

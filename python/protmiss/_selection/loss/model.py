@@ -17,6 +17,7 @@ from protmiss._selection.loss.fitness import check_fitness
 from protmiss._selection.loss.panels import FittedRows
 from protmiss._selection.loss.parameters import LossParameters
 from protmiss._selection.loss.patterns import absent_conditions
+from protmiss._selection.loss.sway import sway_of
 from protmiss._selection.loss.switching import SeenChanges, Switching, fit_switching
 from protmiss._selection.samples.groups import SampleGroups
 from protmiss._selection.samples.hidden_batches import describe_hidden_batches
@@ -149,16 +150,19 @@ def loss_model(data: Dataset, weights: bool) -> LossModel:
     # An empty sample is a failed run: it loses everything at random, and so tells nothing.
     limit, random = np.full(p, lowest[used].min() - _FAR_BELOW), np.full(p, 1 - 1e-9)
     random[used] = constants.RANDOM_LOSS_RANGE[0]
+    sway = np.ones(p)
     samples = pd.DataFrame(np.nan, data.samples, ["random_loss", "limit"])
     has_value = ~np.isnan(row_counts.mean)
     if (row_counts.counts[has_value].sum(axis=1) == len(used)).all():
-        return LossModel(LossParameters(limit, random, 1.0, 1.0), False, samples)
+        return LossModel(LossParameters(limit, random, 1.0, 1.0, sway), False, samples)
     _warn_of_pooling(groups)
     rows = row_counts.representatives(int(np.clip(constants.LOSS_CELLS // len(used), *constants.LOSS_ROWS)))
     spread = RowVariances.of(values[rows], groups)
     shifts = SeenChanges.of(spread.means, spread.counts, spread.variance).absence_shifts()
     absent = absent_conditions(values[rows], groups)
-    table = FittedRows(values[rows] - spread.shifts, spread.variance, groups, absent, shifts)
+    sway[used] = sway_of(groups.noise)
+    as_detected = values[rows] - spread.shifts - (1 - sway[used]) * spread.residuals
+    table = FittedRows(as_detected, spread.variance, groups, absent, shifts, sway[used])
     curves, converged = fit_curves(table, row_counts.counts[has_value])
     if blocks := describe_hidden_batches(data, rows):
         warn(blocks)
@@ -169,7 +173,7 @@ def loss_model(data: Dataset, weights: bool) -> LossModel:
         )
     limit[used], random[used] = curves.limit + spread.shifts, curves.random
     samples.iloc[used] = np.column_stack([random, limit])[used]
-    curves = replace(curves, limit=limit, random=random)
+    curves = replace(curves, limit=limit, random=random, sway=sway)
     typical = float(np.median(spread.variance))
     switching = fit_switching(data.array, every, curves, shifts, typical)
     informative, misfit = check_fitness(values, groups, row_counts, switching)

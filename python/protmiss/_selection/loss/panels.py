@@ -32,6 +32,7 @@ class FittedRows:
     groups: SampleGroups
     absent: Bools
     absence_shifts: list[tuple[float, float]]
+    sway: Floats
 
 
 @dataclass(frozen=True)

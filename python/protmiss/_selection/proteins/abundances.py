@@ -134,7 +134,9 @@ def _abundances(peptides: _Peptides) -> tuple[Floats, Floats, Bools]:
         # Within a batch an abundance is the sum of the peptides seen there, and these differ by batch.
         totals = np.full((count, len(batches)), -np.inf)
         np.logaddexp2.at(totals, peptides.proteins, np.nan_to_num(levels, nan=-np.inf, neginf=-np.inf))
-        silent = LossParameters(np.full(len(batches), -1e3), np.full(len(batches), 0.5), 1.0, 1.0)
+        silent = LossParameters(
+            np.full(len(batches), -1e3), np.full(len(batches), 0.5), 1.0, 1.0, np.ones(len(batches))
+        )
         alike = SampleGroups.alike(len(batches))
         across, _, also = _abundances(_Peptides(levels, peptides.proteins, peptides.order, alike, silent))
         abundance += (across - totals)[:, peptides.groups.batches]

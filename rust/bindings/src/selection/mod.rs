@@ -28,12 +28,13 @@ struct LossParameters<'py> {
     random: Floats<'py>,
     width: f64,
     offset_sd: f64,
+    sway: Floats<'py>,
 }
 
 impl LossParameters<'_> {
     fn loss(&self) -> PyResult<Loss<'_>> {
-        Loss::new(self.limit.as_slice()?, self.random.as_slice()?, self.width, self.offset_sd)
-            .map_err(to_python)
+        let by_sample = [self.limit.as_slice()?, self.random.as_slice()?, self.sway.as_slice()?];
+        Loss::new(by_sample, self.width, self.offset_sd).map_err(to_python)
     }
 }
 

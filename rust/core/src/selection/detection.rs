@@ -18,6 +18,8 @@ pub struct Loss<'a> {
     pub width: f64,
     /// The standard deviation of the rows' offsets, s.
     pub offset_sd: f64,
+    /// The share of each sample's noise that sways detection, kappa. The rest only spoils the quantity.
+    pub sway: &'a [f64],
     pub normal: &'static Normal,
 }
 
@@ -48,11 +50,12 @@ pub struct Term<S> {
 pub const SURE: f64 = 1e100;
 
 impl<'a> Loss<'a> {
-    pub fn new(limit: &'a [f64], random: &'a [f64], width: f64, offset_sd: f64) -> Result<Self> {
-        require(limit.len() == random.len(), "the loss model needs a limit and a random loss per sample")?;
+    pub fn new([limit, random, sway]: [&'a [f64]; 3], width: f64, offset_sd: f64) -> Result<Self> {
+        let shaped = limit.len() == random.len() && limit.len() == sway.len();
+        require(shaped, "the loss model needs a limit, a random loss and a sway per sample")?;
         let sound = random.iter().all(|&rho| rho > 0.0 && rho < 1.0) && limit.iter().all(|c| c.is_finite());
         require(sound && width > 0.0 && offset_sd > 0.0, "the loss model's parameters are out of range")?;
-        Ok(Self { limit, random, width, offset_sd, normal: Normal::get() })
+        Ok(Self { limit, random, width, offset_sd, sway, normal: Normal::get() })
     }
 
     pub fn require_samples(&self, samples: usize) -> Result<()> {

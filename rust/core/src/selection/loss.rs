@@ -90,7 +90,8 @@ impl<'a, S: Simd> Row<'a, S> {
                 error => (&MEAN_ERROR[..], (3.0 * error).sqrt(), 0.0),
             };
             for (j, steepness) in &mut self.missing[start..] {
-                *steepness = (loss.width.powi(2) + variance * table.noise[*j] + own).sqrt().recip();
+                let noise = variance * table.noise[*j] * loss.sway[*j];
+                *steepness = (loss.width.powi(2) + noise + own).sqrt().recip();
             }
             self.groups.push(Gaps { samples: gaps, mean: sum / weight, nodes, spacing, absent });
         }

@@ -26,6 +26,15 @@ struct Gaps {
     steepness: Quad,
 }
 
+/// Four seen cells whose noise sways detection only in part, so that being seen speaks for their level.
+struct Noisy {
+    groups: [usize; 4],
+    /// What their margins would be at a fitted value of 0, and the slopes of those in the fitted value.
+    heights: Quad,
+    slopes: Quad,
+    steepness: Quad,
+}
+
 pub struct RowTerms<'a> {
     loss: &'a Loss<'a>,
     arch: Arch,
@@ -33,6 +42,7 @@ pub struct RowTerms<'a> {
     pub mean: f64,
     /// The observed values less their limits.
     heights: Vec<Quad>,
+    noisy: Vec<Noisy>,
     gaps: Vec<Gaps>,
     gap_count: usize,
     seen_count: usize,
@@ -53,28 +63,40 @@ impl<'a> RowTerms<'a> {
         let (y, cells) = (row.y, (0..row.y.len()).filter(|&j| row.weights[j] > 0.0));
         let limits = cells.clone().map(|j| loss.limit[j]).sum();
         let (gaps, seen): (Vec<usize>, Vec<usize>) = cells.partition(|&j| y[j].is_nan());
-        let steepness = |j: usize| (loss.width.powi(2) + row.variance / row.weights[j]).sqrt().recip();
-        let mean = seen.iter().map(|&j| y[j]).sum::<f64>() / seen.len() as f64;
+        let steepness = |j: usize, share: f64| {
+            (loss.width.powi(2) + share * loss.sway[j] * row.variance / row.weights[j]).sqrt().recip()
+        };
+        let (seen_count, mean) = (seen.len(), seen.iter().map(|&j| y[j]).sum::<f64>() / seen.len() as f64);
+        let (noisy, seen): (Vec<usize>, Vec<usize>) = seen.iter().partition(|&&j| loss.sway[j] < 1.0);
+        let four_noisy = |own: &[usize]| Noisy {
+            groups: std::array::from_fn(|l| groups[own[l % own.len()]]),
+            heights: quad(|l| {
+                own.get(l).map_or(SURE, |&j| mean + loss.sway[j] * (y[j] - mean) - loss.limit[j])
+            }),
+            slopes: quad(|l| own.get(l).map_or(0.0, |&j| 1.0 - loss.sway[j])),
+            steepness: quad(|l| own.get(l).map_or(1.0, |&j| steepness(j, 1.0 - loss.sway[j]))),
+        };
         let four_seen = |own: &[usize]| quad(|l| own.get(l).map_or(SURE, |&j| y[j] - loss.limit[j]));
         let four_gaps = |own: &[usize]| Gaps {
             groups: std::array::from_fn(|l| groups[own[l % own.len()]]),
             heights: quad(|l| mean - loss.limit[own[l % own.len()]]),
             rho: quad(|l| own.get(l).map_or(1.0, |&j| loss.random[j])),
-            steepness: quad(|l| own.get(l).map_or(1.0, |&j| steepness(j))),
+            steepness: quad(|l| own.get(l).map_or(1.0, |&j| steepness(j, 1.0))),
         };
         Self {
             loss,
             arch: Arch::new(),
             mean,
             heights: seen.chunks(4).map(four_seen).collect(),
+            noisy: noisy.chunks(4).map(four_noisy).collect(),
             gaps: gaps.chunks(4).map(four_gaps).collect(),
             gap_count: gaps.len(),
-            seen_count: seen.len(),
+            seen_count,
             limits,
         }
     }
 
-    /// Adds the gaps' terms to their groups' `cells`.
+    /// Adds the terms that depend on a fitted value to their groups' `cells`.
     pub fn add_to(&self, cells: &mut [Cell], fitted: &[f64], offset: f64) -> Found {
         self.arch.dispatch(Pass { row: self, cells, fitted, offset })
     }
@@ -104,6 +126,19 @@ impl WithSimd for Pass<'_> {
         for &heights in &self.row.heights {
             let (own, term) = loss.seen(zero.with(heights) - u, steepness);
             (log, slope, bend) = (log + own, slope + term.slope, bend + term.bend);
+        }
+        for cells in &self.row.noisy {
+            let (slopes, fitted) =
+                (zero.with(cells.slopes), zero.with(quad(|l| self.fitted[cells.groups[l]])));
+            let margin = zero.with(cells.heights) + slopes * fitted - u;
+            let (own, term) = loss.seen(margin, zero.with(cells.steepness));
+            (log, slope, bend) = (log + own, slope + term.slope, bend + term.bend);
+            let (pull, cross) = (term.slope * slopes, term.bend * slopes);
+            for (l, &g) in cells.groups.iter().enumerate() {
+                self.cells[g].slope += pull.values[l];
+                self.cells[g].bend += cross.values[l] * cells.slopes[l];
+                self.cells[g].cross -= cross.values[l];
+            }
         }
         let (mut chances, mut stranded) = (LogProduct::new(simd), false);
         for gaps in &self.row.gaps {
