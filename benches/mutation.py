@@ -50,7 +50,7 @@ AREAS = {
         "inference/_permutation/exchangeability.py": "inference/test_combined",
         "inference/_permutation/re*.py": "inference/test_resampling",
         "_linear/[fmp]*.py": "inference/test_against_peers linear/test_designs",
-        "_linear/robust.py": "inference/test_against_peers",
+        "_linear/robust.py": "linear/test_robust_prior inference/test_against_peers",
         "evaluation/_benchmarking/scores.py": "evaluation/test_judging evaluation/test_benchmark",
     },
     "rust": {

@@ -92,7 +92,7 @@ def test_mi_searches_fewer_candidates_than_slsa_unless_told_otherwise():
 
 
 def test_mi_searches_enough_candidates_for_any_number_of_neighbours():
-    filled = quietly(pm.impute, censored(100)[0], method="mi", iterations=1, mcar_options={"k": 600})
+    filled = quietly(pm.impute, censored(700)[0], method="mi", iterations=1, mcar_options={"k": 600})
     assert filled.values.notna().all(axis=None)
 
 
