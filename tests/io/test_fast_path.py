@@ -5,6 +5,8 @@ PROTMISS_TEST_ROUNDS=20 runs twenty times as many cases.
 
 import os
 import random
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -182,3 +184,9 @@ def test_features_keep_their_numbers_whichever_a_run_lacks():
     runs += [rng.choice(runs[0], 500)]
     found = [numbering([pa.array(run.tolist())], len(run))[0] for run in runs]
     assert np.concatenate(found).tolist() == pd.factorize(np.concatenate(runs))[0].tolist()
+
+
+@pytest.mark.parametrize("rows", ["id,a,b\nP1,1024,512\n", "id;a;b\nP1;1024,5;512,5\n"])
+def test_reading_does_not_wait_for_scipy(rows, saved):
+    code = "import sys, protmiss; protmiss.read(sys.argv[1]); sys.exit('scipy.linalg' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code, saved(rows)], check=True)

@@ -126,8 +126,11 @@ def _carrying_errors(progress: Reporter) -> Iterator[Reporter]:
 
 
 @contextmanager
-def scope(threads: int | None = None, progress: Progress = None) -> Iterator[None]:
-    """Run a verb with these settings. What is left as None is inherited from an enclosing scope."""
+def scope(threads: int | None = None, progress: Progress = None, *, blas: bool = True) -> Iterator[None]:
+    """Run a verb with these settings. What is left as None is inherited from an enclosing scope.
+
+    Work with no linear algebra passes ``blas=False``, and is spared the time that SciPy takes to load.
+    """
     state = _current.get()
     if threads is not None:
         threads = options.integer("threads", threads, 1, _MAX_THREADS)
@@ -142,7 +145,8 @@ def scope(threads: int | None = None, progress: Progress = None) -> Iterator[Non
             state = replace(state, report=state.report or stack.enter_context(_progress_bar()))
         elif progress is not None:
             raise InputError(f"progress is {progress!r}; pass True, False or a function of (stage, share)")
-        stack.enter_context(_blas)
+        if blas:
+            stack.enter_context(_blas)
         stack.callback(_current.reset, _current.set(state))
         yield
 

@@ -137,7 +137,7 @@ def read(
         raise InputError(f"quantity is {quantity!r}; set it to a name, such as 'iBAQ'")
     sheet_path = os.fspath(design) if isinstance(design, str | os.PathLike) else None
 
-    with runtime.scope(threads, progress):
+    with runtime.scope(threads, progress, blas=False):
         with about(path):
             source = locate(path)
         sheet = None if design is None else load_sheet(design, encoding)

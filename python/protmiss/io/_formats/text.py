@@ -99,7 +99,7 @@ class TextTable(Table):
         chunks = self._chunks(start)
         while wave := list(islice(chunks, min(runtime.threads(), 8))):
             runtime.report("reading", self._source.done())
-            with runtime.scope(progress=False):
+            with runtime.scope(progress=False, blas=False):
                 pieces = runtime.map_items(scored, wave, "reading")
             yield from pieces
 
