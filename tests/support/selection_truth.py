@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import expit, ndtr
 
 import protmiss as pm
 
@@ -39,3 +39,15 @@ def draw(n=3000, each=4, *, changed=0.0, peptides=1, biological=0.0, random=0.04
         width=width,
         offset_sd=offset_sd,
     )
+
+
+def lose(complete, rng, limit=20.5):
+    """Gaps from a logistic curve, which is not the model's own, and 2% at random."""
+    gone = rng.random(complete.shape) < expit((limit - complete) / 0.6)
+    return np.where(gone | (rng.random(complete.shape) < 0.02), np.nan, complete)
+
+
+def rates(table, changed):
+    """The share of the changed rows that are found at q < 0.05, and the share of hits that are false."""
+    hit = (table["q_value"] < 0.05).to_numpy()
+    return hit[changed].mean(), (hit & ~changed).sum() / max(hit.sum(), 1)

@@ -91,8 +91,8 @@ FALL_BLUR = 0.12
 """The sd with which the histogram of falls is smoothed at each step, as a share of the fall. Tuned."""
 
 UNIDENTIFIED_SHARES, UNIDENTIFIED_FALL = (0.003, 0.25), (1.5, 0.6)
-"""A row far above the limit may still go unidentified in a whole condition: this share of steady rows,
-plus this share of those that fall, along a curve of this midpoint and width (log2 units). Tuned on
+"""A row far above the limit may still go unidentified in a whole condition: up to this share of steady
+rows, plus this share of those that fall, along a curve of this midpoint and width (log2 units). Tuned on
 spike-ins."""
 
 MIN_GAPS, MANY_ROWS = 30, 200

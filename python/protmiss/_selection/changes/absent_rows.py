@@ -41,12 +41,15 @@ class AbsentSides:
         Whether that is because one side has no value.
     share
         The prior chance that an absence falls as this one does; 1 where it is not `unseen`.
+    switched
+        Each row's chance of being switched off somewhere.
     """
 
     rows: Ints
     unseen: Bools
     one_sided: Bools
     share: Floats
+    switched: Floats
 
     @classmethod
     def of(cls, values: Floats, rows: Ints, unseen: Bools, design: Design, loss: LossModel) -> AbsentSides:
@@ -63,7 +66,7 @@ class AbsentSides:
             prior, least = constants.DIRECTION_PRIOR_ROWS, constants.MIN_DIRECTION_SHARE
             up = np.clip((counts[0] + prior) / (sum(counts) + 2 * prior), least, 1 - least)
             share[which[first & ~second], test], share[which[second & ~first], test] = up, 1 - up
-        return cls(rows, unseen, one_sided, share)
+        return cls(rows, unseen, one_sided, share, chance[rows])
 
 
 def size_absent_changes(
@@ -76,9 +79,8 @@ def size_absent_changes(
             continue
         mode, inner, outer = (sign * found[name][rows, test] for name in ("estimate", "inner", "outer"))
         own = width[rows]
-        falls = fit_falls(
-            sign * seen.estimate[:, test], seen.variance[:, test], np.nan_to_num(mode - _PLATEAU * own), own
-        )
+        height, switched = np.nan_to_num(mode - _PLATEAU * own), sides.switched[rows].sum()
+        falls = fit_falls(sign * seen.estimate[:, test], seen.variance[:, test], height, own, switched)
         inner = np.maximum(inner, -falls.farthest)
         fall = np.maximum(falls.mean, np.maximum(inner + own / 2, own / 10))
         fall = np.where(sides.one_sided[rows, test], fall, mode)

@@ -52,7 +52,6 @@ def fit_weighted(data: Dataset, design: Design, weights: bool, trend: Floats | N
         mean, squares, df = _evidence(data.array, model, noise, level)
         level = noise_level(moderated(squares, df, mean if trend is None else trend)[0])
     level = (level / _LEVEL_STEP).round() * _LEVEL_STEP
-    df = np.where(df > 0.3, df, 0.0)
     own = Residuals(np.divide(squares, df, out=np.full(len(df), np.nan), where=df > 0), df.round(1))
     fits = replace(_fit_by_level(data.array, design, noise, level), mean=mean, strata=[own])
     return WeightedFit(fits, noise, level, _contrast_slopes(design, noise))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from protmiss._base import runtime
-from protmiss._base.arrays import Floats
+from protmiss._base.arrays import Floats, Ints
 from protmiss._native import selection as native
 from protmiss._selection.intensities.em import MixtureKernelInput
 
@@ -22,6 +22,8 @@ class GapPosterior:
         The chances that a gap was lost at random, and with its whole batch. None is all zeros.
     draw
         From a seed to one joint draw of all gaps. It can be pickled.
+    switched
+        The positions of the gaps where a row is more likely than not switched off.
     """
 
     mean: Floats
@@ -29,6 +31,7 @@ class GapPosterior:
     p_random: Floats
     draw: Callable[[int], Floats]
     p_batch: Floats | None = None
+    switched: Ints | None = None
 
     @classmethod
     def under(cls, rows: MixtureKernelInput) -> GapPosterior:

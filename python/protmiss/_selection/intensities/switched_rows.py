@@ -75,6 +75,7 @@ def with_switching(
     steady.p_random[places] += share * (np.where(is_off, 0.0, switched.p_random) - steady.p_random[places])
     return replace(
         steady,
+        switched=places[is_off & (share > 0.5)],
         draw=_Draw(steady.draw, switched.draw, chance, places, gap_rows, is_off, falls, fall, fall_variance),
     )
 
@@ -105,7 +106,11 @@ def _fallen_levels(table: MixtureKernelInput, conditions: Ints, loss: LossModel)
         own, width = found.absent[:, condition], np.hypot(widths[condition], loss.offset_sd)
         height = level[own, condition] - limits[condition]
         falls = fit_falls(
-            changes.fall[:, condition], changes.variance[:, condition], height, np.full(len(height), width)
+            changes.fall[:, condition],
+            changes.variance[:, condition],
+            height,
+            np.full(len(height), width),
+            found.chance[own].sum(),
         )
         level[own, condition] -= falls.mean
         variance[own, condition] = falls.variance

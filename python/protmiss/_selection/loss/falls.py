@@ -18,6 +18,11 @@ from protmiss._selection import constants
 
 _STEP = 0.5
 _SIZES = np.arange(-3.0, constants.MAX_FALL + _STEP / 2, _STEP)
+_UNIDENTIFIED = constants.UNIDENTIFIED_SHARES[0] + constants.UNIDENTIFIED_SHARES[1] * special.ndtr(
+    (_SIZES - constants.UNIDENTIFIED_FALL[0]) / constants.UNIDENTIFIED_FALL[1]
+)
+_FEW = 2.0  # rows that vanish, which are no sign yet that others go unidentified
+_SHARE_EVIDENT = 0.1  # of unidentified rows: the rest lie near the curve, which explains them too; tuned
 _MAX_ROWS, _EM_STEPS = 2000, 30
 
 
@@ -33,20 +38,25 @@ class Falls:
     farthest: Floats
 
 
-def fit_falls(seen: Floats, seen_variance: Floats, height: Floats, width: Floats) -> Falls:
-    """`seen` are the measured falls, or NaN. An absent row lies `height` above a curve of this `width`."""
+def fit_falls(seen: Floats, seen_variance: Floats, height: Floats, width: Floats, switched: float) -> Falls:
+    """`seen` are the measured falls, or NaN. An absent row lies `height` above a curve of this `width`.
+
+    `switched` is about how many of the absent rows the curves cannot explain.
+    """
     known = np.isfinite(seen + seen_variance)
     seen, seen_variance = seen[known], seen_variance[known]
     some, weight = _thinned(seen)
     distance = np.clip(seen[some], _SIZES[0], _SIZES[-1])[:, None] - _SIZES
     measured = special.softmax(-0.5 * distance**2 / (seen_variance[some, None] + _STEP**2 / 4), axis=1)
-    unidentified = constants.UNIDENTIFIED_SHARES[0] + constants.UNIDENTIFIED_SHARES[1] * special.ndtr(
-        (_SIZES - constants.UNIDENTIFIED_FALL[0]) / constants.UNIDENTIFIED_FALL[1]
-    )
-    hidden = 1 - (1 - unidentified) * special.ndtr((height[:, None] - _SIZES) / width[:, None])
+    censored = special.ndtr((_SIZES - height[:, None]) / width[:, None])
     some, absent_weight = _thinned(height)
-    likelihood = np.vstack([measured, hidden[some]])
     weights = np.r_[np.full(len(measured), weight), np.full(len(some), absent_weight)]
+    vanished = max(switched - _FEW, 1e-6) / _SHARE_EVIDENT
+
+    def hidden(rows: Ints | slice, counts: Floats) -> Floats:
+        """Rows go unidentified no more often than the curves fail to explain an absence."""
+        unidentified = _UNIDENTIFIED * min(vanished / (counts @ _UNIDENTIFIED), 1.0)
+        return unidentified + (1 - unidentified) * censored[rows]
 
     prior = sum(
         rows * special.softmax(-0.5 * np.square((_SIZES - mean) / sd))
@@ -56,9 +66,10 @@ def fit_falls(seen: Floats, seen_variance: Floats, height: Floats, width: Floats
     smoother = special.softmax(-0.5 * np.square((_SIZES[:, None] - _SIZES) / blur), axis=0)
     counts = prior + weight * measured.sum(axis=0)
     for _ in range(_EM_STEPS):
+        likelihood = np.vstack([measured, hidden(some, counts)])
         counts = prior + smoother @ (counts * ((weights / (likelihood @ counts)) @ likelihood))
 
-    posterior = hidden * counts
+    posterior = hidden(slice(None), counts) * counts
     posterior /= posterior.sum(axis=1, keepdims=True)
     mean = posterior @ _SIZES
     below = np.cumsum(posterior * (_SIZES >= constants.LARGE_FALL), axis=1)

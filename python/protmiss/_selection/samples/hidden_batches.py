@@ -1,7 +1,7 @@
 """Finds groups of samples that lose rows together, in a study whose sheet names no batch.
 
 Samples are clustered by their gaps. A grouping is judged by the share of gaps that fill a whole group,
-beyond the share that would if each row's gaps fell on samples at random.
+beyond the share that would if each row's gaps fell at random on the samples of each condition.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ import pandas as pd
 
 from protmiss._base.arrays import Bools, Ints
 from protmiss._selection import constants
-from protmiss._selection.samples.groups import group_sums, members
+from protmiss._selection.samples.groups import SampleGroups, group_sums, members
 from protmiss.dataset import Dataset
 from protmiss.errors import listing
 
@@ -27,7 +27,9 @@ def describe_hidden_batches(data: Dataset, rows: Ints) -> str | None:
         return None
     gaps = np.isnan(data.array[rows[:: len(rows) * data.shape[1] // _MAX_CELLS + 1], :_MAX_SAMPLES])
     used = np.flatnonzero(~gaps.all(axis=0))
-    known = [codes[used] for name in ("condition", "subject") if (codes := data.codes(name)) is not None]
+    known = [SampleGroups.of(data).take(used).conditions]
+    if (subjects := data.codes("subject")) is not None:
+        known.append(subjects[used])
     if (found := _find_blocks(gaps[:, used], known)) is None:
         return None
     groups, share = found
@@ -41,7 +43,10 @@ def describe_hidden_batches(data: Dataset, rows: Ints) -> str | None:
 
 
 def _find_blocks(gaps: Bools, known: list[Ints]) -> tuple[Ints, float] | None:
-    """Each sample's group, and the share of gaps that fill one. `known` groupings are no news."""
+    """Each sample's group, and the share of gaps that fill one.
+
+    `known` groupings, of which the first is the conditions, are no news.
+    """
     counts, p = gaps.sum(axis=1), gaps.shape[1]
     gaps = gaps[(counts > 0) & (counts < p)]
     if p < 4 or len(gaps) < _MIN_ROWS:
@@ -63,7 +68,7 @@ def _find_blocks(gaps: Bools, known: list[Ints]) -> tuple[Ints, float] | None:
 
 def _block_shares(gaps: Bools, groups: Ints, known: list[Ints]) -> tuple[float, float]:
     """The share of gaps that fill a group: beyond chance, as a share of what chance leaves; and in all."""
-    sizes, counts, p = np.bincount(groups), gaps.sum(axis=1), gaps.shape[1]
+    sizes, total = np.bincount(groups), gaps.sum()
     news = sizes > 1
     for codes in known:  # a group made of whole conditions, or of whole subjects' repeats, is biology
         repeats = np.bincount(codes)
@@ -74,9 +79,12 @@ def _block_shares(gaps: Bools, groups: Ints, known: list[Ints]) -> tuple[float, 
             news &= ~(whole & (single | (codes is known[0])))
     weights = sizes * news
     filled = (group_sums(gaps, groups) == sizes).sum(axis=0)
-    k, rows = np.unique(counts, return_counts=True)
-    # The chance that k gaps among p samples cover a given m of them is the product of (k - i) / (p - i).
-    steps = np.arange(sizes.max())
-    covers = np.cumprod(np.maximum(k[:, None] - steps, 0) / (p - steps), axis=1)
-    chance = rows @ covers[:, sizes - 1] @ weights
-    return float((filled @ weights - chance) / (counts.sum() - chance)), float(filled @ sizes / counts.sum())
+    by_chance, conditions = np.ones((len(gaps), len(sizes))), known[0]
+    for condition, k in enumerate(group_sums(gaps, conditions).T):
+        # The chance that k gaps among n samples cover a given m of them is the product of (k - i) / (n - i).
+        m = np.bincount(groups[conditions == condition], minlength=len(sizes))
+        steps = np.arange(m.max())
+        covers = np.cumprod(np.maximum(k[:, None] - steps, 0) / (m.sum() - steps), axis=1)
+        by_chance[:, m > 0] *= covers[:, m[m > 0] - 1]
+    chance = by_chance.sum(axis=0) @ weights
+    return float((filled @ weights - chance) / (total - chance + _MIN_ROWS)), float(filled @ sizes / total)

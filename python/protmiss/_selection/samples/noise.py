@@ -27,6 +27,7 @@ from protmiss.dataset import Dataset
 _ROUNDS = 5
 _STRIDE = 1.2  # a sample's weight sways its own residuals, so plain steps fall short
 _MIN_SAMPLES, _MIN_ROWS = 4, 10
+_MIN_DF = 0.9  # a fraction of one residual is far less spread than chi-square with that fraction of a df
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class SampleNoise:
     def evidence(self, squares: Floats, df: Floats) -> tuple[Floats, Floats]:
         """From cells' weighted squares and df, each row's sum of squares and df on its own variance."""
         own_df = df @ self.slope**2
+        own_df[own_df < _MIN_DF] = 0.0
         return squares @ self.slope / np.maximum(df @ self.slope, 1e-3) * own_df, own_df
 
 
@@ -145,12 +147,13 @@ def _unexplained(statistic: Floats, rank: Floats, df: Floats) -> tuple[Floats, F
 
 def _slopes(slope: Floats, excess: Floats, df: Floats, level: Floats) -> Floats:
     """One scoring step. The rows' levels are scaled so that a row's evidence estimates its own level."""
-    excess = excess - df * (excess.sum(axis=1) / np.maximum(df.sum(axis=1), 1e-9))[:, None]
+    # What a row's level could explain is taken out, or a sample that counts for less in it would sink further.
+    excess = excess - df * np.outer(excess @ slope / np.maximum(df @ slope**2, _MIN_DF), slope)
     totals = df.sum(axis=0) + 1e-9
     centre = level @ df / totals
     score = level @ excess - centre * excess.sum(axis=0) - constants.SLOPE_PRIOR * (slope - 1)
     slope = np.clip(slope + score / (level**2 @ df - totals * centre**2 + constants.SLOPE_PRIOR), 0.0, 3.0)
-    return slope * slope.sum() / (slope @ slope) if slope.any() else np.ones(len(slope))
+    return slope * (totals @ slope) / (totals @ slope**2) if slope.any() else np.ones(len(slope))
 
 
 def _shrunk(noise: SampleNoise, excess: Floats, df: Floats) -> SampleNoise:
@@ -167,4 +170,5 @@ def _shrunk(noise: SampleNoise, excess: Floats, df: Floats) -> SampleNoise:
     kept = spread / (spread + error)
     logs = kept * logs
     slope = 1 + apart if np.mean(apart**2) > constants.MIN_SLOPE_SPREAD else np.ones(p)
+    slope = slope * (totals @ slope) / (totals @ slope**2) if slope.std() else slope
     return SampleNoise(logs - logs.mean(), slope, float(np.median(kept * error)))
