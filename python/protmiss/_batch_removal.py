@@ -11,7 +11,7 @@ import numpy as np
 from protmiss._base import options, runtime
 from protmiss._base.arrays import Bools, Floats, Ints
 from protmiss._base.history import Step
-from protmiss._base.summaries import completed
+from protmiss._base.summaries import completed, count_rows, gap_counts, gap_places
 from protmiss._linear import indicators
 from protmiss._linear.terms import formula_terms
 from protmiss._selection import CellModel, RowCounts, RowVariances, SampleGroups, group_sums, sample_groups
@@ -21,6 +21,7 @@ from protmiss.imputation import Imputation
 from protmiss.imputation._contract import Fill
 
 _STEP = "remove_batch"
+_CELLS_AT_ONCE = 1_000_000  # estimating rows' variances takes some ten arrays of this size
 _CHECKED_ROWS = 200
 _TOO_ALIKE = 0.15  # the median F of batches is 0.45 or more when they do not differ at all
 
@@ -75,22 +76,20 @@ def remove_batch(
             "sample's plex, plate or site"
         )
     with runtime.scope(threads, progress):
-        groups, gaps = sample_groups(source, weights), np.isnan(source.array)
-        model, used = _model(source, batches, formula)
-        values = completed(source.array, data._fill.values) if isinstance(data, Imputation) else source.array
-        levels = model.fit(values, used / groups.noise, by_cell=False)["levels"]
-        present = group_sums(~gaps, batches) > 0
-        known = ~np.isnan(levels) & (present | ~present.any(axis=1, keepdims=True))
-        centre = np.where(known, levels, 0.0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
-        values = values - np.nan_to_num(levels - centre[:, None]).take(batches, axis=1)
+        groups, (model, used) = sample_groups(source, weights), _model(source, batches, formula)
+        values = (
+            completed(source.array, data._fill.values)
+            if isinstance(data, Imputation)
+            else source.array.copy()
+        )
+        filled, empty = _take_shifts_out(values, source.array, model, used / groups.noise)
         step = Step(_STEP, {"batches": int(batches.max()) + 1, "formula": formula, "weights": weights})
-        filled, values[gaps] = values[gaps], np.nan
         free = source.derive(array=values, step=step)
         if not isinstance(data, Imputation):
             if source.se is None:
                 return free
             return Dataset(free.values, free.design, free.features, se=source.se, history=free.history)
-        fill = _moved(data._fill, filled, source.array, groups, ~present, batches)
+        fill = _moved(data._fill, filled, source.array, groups, empty, batches)
     return Imputation(free, fill, len(data.draws), data.method, data.options, data.seed, threads)
 
 
@@ -118,6 +117,26 @@ def _model(data: Dataset, batches: Ints, formula: str | None) -> tuple[CellModel
     return model, used
 
 
+def _take_shifts_out(
+    values: Floats, observed: Floats, model: CellModel, weights: Floats
+) -> tuple[Floats, Bools]:
+    """Correct `values` in place and reopen its gaps. Return what they held, and the empty batches."""
+    starts = np.r_[0, np.cumsum(gap_counts(observed)[0])]
+    filled = np.empty(starts[-1])
+
+    def correct(rows: slice) -> Bools:
+        part, gaps = values[rows], np.isnan(observed[rows])
+        levels = model.fit(part, weights, by_cell=False)["levels"]
+        present = group_sums(~gaps, model.blocks) > 0
+        known = ~np.isnan(levels) & (present | ~present.any(axis=1, keepdims=True))
+        centre = np.where(known, levels, 0.0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
+        part -= np.nan_to_num(levels - centre[:, None]).take(model.blocks, axis=1)
+        filled[starts[rows.start] : starts[rows.stop]], part[gaps] = part[gaps], np.nan
+        return ~present
+
+    return filled, np.concatenate(runtime.map_rows(correct, values, "Removing batches"))
+
+
 @dataclass(frozen=True)
 class _Draw:
     """An empty batch's level is gone from the result, and so is its uncertainty."""
@@ -125,30 +144,32 @@ class _Draw:
     draw: Callable[[int], Floats]
     before: Floats
     after: Floats
-    lost: Bools
-    blocks: Ints
+    gaps: Bools
+    empty: Bools
+    batches: Ints
 
     def __call__(self, number: int) -> Floats:
-        errors = self.draw(number) - self.before
-        means = np.bincount(self.blocks, errors[self.lost]) / np.bincount(self.blocks)
-        errors[self.lost] -= means[self.blocks]
+        numbers = (self.empty.cumsum(dtype=np.int32).reshape(self.empty.shape) - 1).take(self.batches, axis=1)
+        lost = self.empty.take(self.batches, axis=1)
+        errors, blocks, places = self.draw(number) - self.before, numbers[lost], lost[self.gaps]
+        errors[places] -= (np.bincount(blocks, errors[places]) / np.bincount(blocks))[blocks]
         return self.after + errors
 
 
 def _moved(
     fill: Fill, filled: Floats, values: Floats, groups: SampleGroups, empty: Bools, batches: Ints
 ) -> Fill:
-    gaps, lost = np.isnan(values), empty.take(batches, axis=1)
-    numbers = (empty.cumsum(dtype=np.int32).reshape(empty.shape) - 1).take(batches, axis=1)
-    blocks, places, sd = numbers[lost], lost[gaps], fill.sd
-    if sd is not None and len(blocks):
-        rows = np.flatnonzero(empty.any(axis=1) & ~empty.all(axis=1))
-        variance = np.full(len(values), np.inf)
-        if len(rows):
-            variance[rows] = RowVariances.of(values[rows], groups).variance
-        sd = sd.copy()
-        sd[places] = np.minimum(sd[places], np.sqrt(np.outer(variance, groups.noise)[lost]))
-    return Fill(filled, sd, fill.draw and _Draw(fill.draw, fill.values, filled, places, blocks))
+    gaps, sd = np.isnan(values), fill.sd
+    lacking = np.flatnonzero(empty.any(axis=1) & ~empty.all(axis=1))
+    if sd is not None and len(lacking):
+        sd, counts = sd.copy(), count_rows(gaps)
+        parts = min(-(-len(lacking) * values.shape[1] // _CELLS_AT_ONCE), len(lacking))
+        for rows in (lacking[k::parts] for k in range(parts)):
+            noise = np.outer(RowVariances.of(values[rows], groups).variance, groups.noise)
+            lost = empty[rows].take(batches, axis=1)
+            places = gap_places(counts, rows)[lost[gaps[rows]]]
+            sd[places] = np.minimum(sd[places], np.sqrt(noise[lost]))
+    return Fill(filled, sd, fill.draw and _Draw(fill.draw, fill.values, filled, gaps, empty, batches))
 
 
 def warn_if_batch_free(data: Dataset) -> None:

@@ -114,6 +114,16 @@ def test_a_failure_beside_the_first_test_fails_the_run(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_removing_batches_in_blocks_of_rows_changes_next_to_nothing(done, monkeypatch):
+    result, _ = done
+    monkeypatch.setattr("protmiss._base.runtime._BLOCK_CELLS", 100)
+    monkeypatch.setattr("protmiss._batch_removal._CELLS_AT_ONCE", 1000)
+    again = pm.remove_batch(result.imputation)
+    np.testing.assert_array_equal(again.values, result.batch_free.values)
+    np.testing.assert_allclose(again.sd, result.batch_free.sd, rtol=0.3)
+    assert again.sd.to_numpy().max() < 1 < result.imputation.sd.to_numpy().max()
+
+
 def test_batches_of_single_samples_are_not_removed(tmp_path):
     result = quietly(pm.run, plexes(batch=SAMPLES), out=tmp_path, compare={"formula": "~ condition"})
     assert result.batch_free is None

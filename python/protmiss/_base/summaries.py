@@ -161,6 +161,12 @@ def gap_counts(array: Floats) -> tuple[Ints, Ints]:
     return by_row, by_column
 
 
+def gap_places(counts: Ints, rows: Ints) -> Ints:
+    """Where the gaps of some rows stand among all gaps in row-major order, given each row's count."""
+    skipped = np.cumsum(counts)[rows] - np.cumsum(counts[rows])
+    return np.arange(counts[rows].sum()) + np.repeat(skipped, counts[rows])
+
+
 def fullest_rows(array: Floats) -> Floats:
     """Up to 2,000 rows of the more complete half, centred on their means, with NaN for a gap."""
     part = array[spread_rows(array)]

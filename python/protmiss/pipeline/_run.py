@@ -116,7 +116,8 @@ def run(
 
 
 def _batch_free(table: Quantities | None) -> Dataset | Imputation | None:
-    return None if table is None or table.batch_free is None else table.batch_free.fullest
+    free = None if table is None else table.batch_free
+    return None if free is None else free.imputation or free.data
 
 
 class _Runner:

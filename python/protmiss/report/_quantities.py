@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from protmiss._base.arrays import Bools, Floats, Ints
-from protmiss._base.summaries import gap_counts
+from protmiss._base.summaries import completed, gap_counts, gap_places
 from protmiss._batch_removal import remove_batch
 from protmiss._linear.terms import default_terms, formula_terms
 from protmiss._selection import SampleGroups
@@ -54,9 +54,11 @@ class Quantities:
         free = remove_batch(data if imputation is None else imputation, formula=kept, weights=weights)
         return cls(data, imputation, cls(free) if imputation is None else cls(free.data, free))
 
-    @property
-    def fullest(self) -> Dataset | Imputation:
-        return self.data if self.imputation is None else self.imputation
+    def table(self) -> pd.DataFrame:
+        """The values, completed if they were imputed. Unlike `Imputation.values`, it is not kept."""
+        if self.imputation is None:
+            return self.data.values
+        return self.data.frame(completed(self.data.array, self.imputation._fill.values))
 
     @property
     def shown(self) -> Quantities:
@@ -85,9 +87,7 @@ class Quantities:
         values = self.data.array[rows]
         gaps, sd = np.isnan(values), np.zeros(values.shape)
         if self.imputation is not None:  # from its gaps alone, as `Imputation.sd` would make a whole table
-            fill, counts = self.imputation._fill, self.gaps[0]
-            skipped = np.cumsum(counts)[rows] - np.cumsum(counts[rows])
-            places = np.arange(counts[rows].sum()) + np.repeat(skipped, counts[rows])
+            fill, places = self.imputation._fill, gap_places(self.gaps[0], rows)
             values[gaps] = fill.values[places]
             if fill.sd is not None:
                 sd[gaps] = np.nan_to_num(fill.sd[places])

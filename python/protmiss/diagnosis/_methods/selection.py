@@ -15,16 +15,17 @@ def selection(data: Dataset, seed: int, *, weights: bool = True) -> Estimate:
     weights = options.flag("weights", weights)
     model, gaps = loss_model(data, weights), np.isnan(data.array)
     used = ~gaps.all(axis=0)
-    p_mcar = np.ones(np.count_nonzero(gaps))  # a run that failed outright lost bright and faint alike
-    p_batch = np.zeros(len(p_mcar))
+    p_mcar = p_batch = np.empty(0)
     if gaps[:, used].any():
         posterior = gap_posterior(
             data if used.all() else data.derive(columns=used), random=False, weights=weights
         )
+        p_mcar = posterior.p_random
+        p_batch = np.zeros(len(p_mcar)) if posterior.p_batch is None else posterior.p_batch
+    if not used.all():  # a run that failed outright lost bright and faint alike
         places = np.broadcast_to(used, gaps.shape)[gaps]
-        p_mcar[places] = posterior.p_random
-        if posterior.p_batch is not None:
-            p_batch[places] = posterior.p_batch
+        fitted, p_mcar, p_batch = (p_mcar, p_batch), np.ones(len(places)), np.zeros(len(places))
+        p_mcar[places], p_batch[places] = fitted
     columns = {name: column.to_numpy() for name, column in model.samples.items()}
     precision = np.where(used, 1 / sample_groups(data, weights).noise, np.nan)
     columns["weight"] = precision / np.nanmedian(precision)

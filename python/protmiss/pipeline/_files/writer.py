@@ -45,9 +45,16 @@ class Writer:
         self._stopped = True
         self._pool.shutdown(cancel_futures=True)
 
-    def table(self, stem: str, make: Callable[[], pd.DataFrame]) -> None:
-        """Write what `make` returns, which is called only if the table is wanted."""
-        if (name := f"{stem}.{self._ending}") in self.wanted:
+    def table(self, stem: str, make: Callable[[], pd.DataFrame], *, late: bool = False) -> None:
+        """Write what `make` returns, which is called only if the table is wanted.
+
+        With `late` it is called when the table's turn comes, so that large new tables do not pile up.
+        """
+        if (name := f"{stem}.{self._ending}") not in self.wanted:
+            return
+        if late:
+            self.file(name, lambda path: write_table(make(), path))
+        else:
             table = make().copy(deep=False)  # pandas may rearrange a frame that is only being read
             table.attrs = {}
             self.file(name, lambda path: write_table(table, path))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from protmiss._base.arrays import Floats, Ints
-from protmiss._base.summaries import observed_means, spread_rows
+from protmiss._base.summaries import gap_counts, gap_places, observed_means, spread_rows
 from protmiss.dataset import Dataset
 from protmiss.plots._content.samples import condition_codes
 
@@ -79,8 +79,9 @@ def detection(model: LossModel, data: Dataset | None) -> tuple[Floats, Floats, I
 
 def histograms(imputation: Imputation) -> tuple[Floats, Floats, Floats]:
     """The edges of bins, and the shares of all values that are observed and imputed in each."""
-    rows = spread_rows(imputation.data.array)
-    values, gaps = imputation.values.to_numpy()[rows], np.isnan(imputation.data.array[rows])
+    rows = spread_rows(table := imputation.data.array)
+    values, gaps = table[rows], np.isnan(table[rows])
+    values[gaps] = imputation._fill.values[gap_places(gap_counts(table)[0], rows)]
     low, high = values.min(), values.max()
     pad = 0.02 * (high - low) + 1e-6 * max(abs(low), abs(high), 1)
     bins = int(np.clip(np.sqrt(values.size), 10, 70))
