@@ -99,8 +99,9 @@ def test_what_the_formula_tests_stays_in_the_batch_free_table(formula):
     assert np.median(per_year) == pytest.approx(0.1, abs=0.015)
 
 
-def test_verbs_that_run_side_by_side_write_the_same_bytes_and_warnings(tmp_path):
-    made = plexes()
+@pytest.mark.parametrize("conditions", ["AAABBB", "AABBCC"])
+def test_verbs_that_run_side_by_side_write_the_same_bytes_and_warnings(tmp_path, conditions):
+    made = plexes(condition=list(conditions * 3))
     data = made.derive(rows=np.r_[:40, -20:0])  # few gaps, so that several steps warn
     for threads in (1, 4):
         result = quietly(pm.run, data, out=tmp_path / str(threads), threads=threads)
@@ -108,9 +109,10 @@ def test_verbs_that_run_side_by_side_write_the_same_bytes_and_warnings(tmp_path)
     assert contents(tmp_path / "1") == contents(tmp_path / "4")
 
 
-def test_a_failure_beside_the_first_test_fails_the_run(tmp_path):
-    with pytest.raises(pm.InputError, match="mechanism"):
-        pm.run(plexes(), out=tmp_path / "out", threads=2, impute={"mechanism": "neither"})
+@pytest.mark.parametrize("step", [{"impute": {"mechanism": "neither"}}, {"compare": {"contrast": "neither"}}])
+def test_a_failure_on_either_side_fails_the_run(tmp_path, step):
+    with pytest.raises(pm.InputError, match="neither"):
+        pm.run(plexes(), out=tmp_path / "out", threads=2, **step)
     assert not list(tmp_path.iterdir())
 
 

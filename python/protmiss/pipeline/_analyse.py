@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from protmiss import diagnosis, imputation
+from protmiss._base import runtime
 from protmiss._selection import fit_loss
 from protmiss.dataset import Dataset
 from protmiss.diagnosis import Diagnosis
@@ -34,36 +36,37 @@ def analyse(steps: Steps, data: Dataset, writer: Writer, *, compares: bool) -> A
     levels = steps.levels(data) if compares else []
     results: dict[str, pd.DataFrame] = {}
 
-    def test(own: Steps, level: str, source: Any) -> None:
-        if level in levels:
-            results[level] = own.compare(source, level)
+    def test(*sources: Any) -> None:
+        for level, source in zip(levels, sources, strict=False):
+            results[level] = steps.compare(source, level)
             if f"{names.RESULTS[level]}.{steps.settings.format}" != names.WORKBOOK:
-                writer.table(names.RESULTS[level], lambda: results[level])
-
-    def the_rest() -> _Tables:
-        test(aside, "protein", peptides)
-        return _tables(aside, data, peptides, writer)
+                writer.table(names.RESULTS[level], partial(results.get, level))
 
     if steps.pools_draws:
         made = _tables(steps, data, peptides, writer)
         filled = made[0].imputation
         assert filled is not None  # `Steps` refuses such a test without an imputation
-        test(steps, "feature", filled)
-        if rows is not None and "protein" in levels:
-            draws = filled.draws
-            filled = Imputation.from_draws(peptides, (draws.array(k)[rows] for k in range(len(draws))))
-        test(steps, "protein", filled)
-    else:
-        with steps.branch() as aside:
-            finish = writer.meanwhile(the_rest) if levels and _share_a_fit(steps, data) else the_rest
-            test(steps, "feature", data)
-            made = finish()
-    return Analysis(*made, {level: results[level] for level in levels}, steps.settings.alpha)
+        some = (filled.draws.array(number)[rows] for number in range(len(filled.draws)))
+        test(
+            filled,
+            filled if rows is None or "protein" not in levels else Imputation.from_draws(peptides, some),
+        )
+        return Analysis(*made, results, steps.settings.alpha)
+    with steps.branch() as other:
+        tests, the_rest = partial(test, data, peptides), partial(_tables, other, data, peptides, writer)
+        if not (levels and _share_a_fit(steps, data)):
+            tests()
+            made = the_rest()
+        elif len(data.conditions) > 2:  # the longer task stays here, where it has more threads
+            made, _ = writer.beside(the_rest, tests)
+        else:
+            _, made = writer.beside(tests, the_rest)
+    return Analysis(*made, results, steps.settings.alpha)
 
 
 def _share_a_fit(steps: Steps, data: Dataset) -> bool:
     """Whether the verbs can run side by side. If so, make the fit that each would start with."""
-    if data.array.size > _MAX_CELLS_SIDE_BY_SIDE or not steps.uses_the_model_alone:
+    if runtime.threads() == 1 or data.array.size > _MAX_CELLS_SIDE_BY_SIDE or not steps.uses_the_model_alone:
         return False
     with collect_warnings():  # each verb that uses the fit repeats them
         fit_loss(data, weights=steps.settings.weights)

@@ -14,6 +14,7 @@ from protmiss._base import runtime
 from protmiss.io import sha256, write_table
 
 T = TypeVar("T")
+U = TypeVar("U")
 Write = Callable[[Path], object]
 
 
@@ -71,11 +72,11 @@ class Writer:
         else:
             self._write_here(name)
 
-    def meanwhile(self, work: Callable[[], T]) -> Callable[[], T]:
-        """Start other work on the writer's thread, if it has one. What is returned gives the result."""
-        if self._threads == 1:
-            return work
-        return partial(self._await, self._pool.submit(self._behind, work), "Making the tables")
+    def beside(self, there: Callable[[], T], here: Callable[[], U]) -> tuple[T, U]:
+        """Do one task on the writer's thread, ahead of the files to come, and another on this thread."""
+        future = self._pool.submit(self._behind, there)
+        own = here()
+        return self._await(future, "Analysing"), own
 
     def finish(self) -> dict[str, str]:
         """Help with what is left, from the far end of the queue, and return each file's checksum."""
