@@ -119,8 +119,8 @@ def sheets(analysis: Analysis, ending: str) -> list[Worksheet]:
 
 def _fitted(table: pd.DataFrame) -> pd.DataFrame:
     """The table with any text that a cell cannot hold cut short. The run's other tables have it whole."""
-    for name in table.select_dtypes(object):
-        if long := [c for c in table[name].astype(str).unique() if len(c) > MAX_TEXT]:
+    for name in [name for name, dtype in table.dtypes.items() if dtype.kind == "O"]:
+        if long := [c for c in table[name].dropna().astype(str).unique() if len(c) > MAX_TEXT]:
             table = table.replace({name: {text: f"{text[: MAX_TEXT - 1]}…" for text in long}})
     return table
 
