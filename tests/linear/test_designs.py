@@ -297,3 +297,9 @@ def test_a_design_that_cannot_be_used_is_explained(sheet, contrast, formula, mes
     with pytest.raises(pm.InputError, match=message) as error:
         moderated(noise({"condition": list("AAABBB")} | sheet), contrast, formula=formula)
     assert "\n" not in str(error.value)
+
+
+@pytest.mark.parametrize("text", [object, "string"])
+def test_plates_numbered_as_text_are_levels_and_not_a_slope(text):
+    sheet = pd.DataFrame({"condition": list("ABABAB"), "plate": pd.Series(list("112233"), dtype=text)})
+    assert resolve_design(sheet, formula="~ condition + plate").effects.shape[1] == 4

@@ -218,5 +218,5 @@ def _variable(column: pd.Series) -> pd.Series:
             "fill it in the sample sheet, or leave the sample or the term out"
         )
     labels = isinstance(column.dtype, pd.CategoricalDtype)
-    labels |= column.dtype == object and headers.kind_of(column.name) in headers.ROLES[1:]  # plate "2"
+    labels |= column.dtype.kind in "OU" and headers.kind_of(column.name) in headers.ROLES[1:]  # plate "2"
     return numbers if numbers.notna().all() and not labels else text

@@ -46,6 +46,8 @@ def _arrow(column: pd.Series) -> pa.Array:
         column = column.convert_dtypes()
     if column.dtype.kind in "fiub":
         array = pa.array(column, from_pandas=True)
+    elif isinstance(column.dtype, pd.StringDtype):
+        array = pa.array(column).cast(pa.string())
     elif kind == "string":
         array = pa.array(column.to_numpy(), pa.string(), from_pandas=True)
     else:

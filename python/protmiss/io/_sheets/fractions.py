@@ -135,7 +135,7 @@ def check_named_fractions(design: pd.DataFrame) -> None:
     """Fractions such as "nuclear" and "cytosolic" are a factor of the study, and are not added."""
     for header in of_kind(design.columns, "fraction"):
         labels = as_text(design[header])
-        if design[header].dtype == object and not determines(as_text(design["condition"]), labels):
+        if design[header].dtype.kind in "OU" and not determines(as_text(design["condition"]), labels):
             warn(
                 f"column {header!r} holds names ({listing(dict.fromkeys(labels), 3)}), so its runs were not "
                 "added up as fractions; number them 1, 2, ... for that, or put the column in a formula"
