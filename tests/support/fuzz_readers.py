@@ -89,7 +89,7 @@ CELLS = [
 ]
 BYTES = [b"\0", b"\t", b"\n", b"\r", b",", b";", b'"', b"\xff", b"\xef\xbb\xbf", b"\xc3", b"\x1a", b"\x0b"]
 OPTIONS = [
-    *[{}] * 12,
+    *[{}] * 30,  # most other options fit few tables, and are refused before any row is read
     *({"scale": scale} for scale in ("raw", "log2", "log10")),
     *({"quantity": name} for name in ("Intensity", "PG.MaxLFQ", "F.PeakArea", "iBAQ", "")),
     {"keep": ("decoys", "contaminants", "flagged"), "max_q_value": 1},
