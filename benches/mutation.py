@@ -135,7 +135,9 @@ def main() -> None:
     rust, areas = arguments.language == "rust", dict([arguments.area] if arguments.area else [])
     with tempfile.TemporaryDirectory() as scratch:
         copy = arguments.copy or scratch
-        shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "target"), dirs_exist_ok=True)
+        # The copies get new dates, or cargo would keep the last mutant of an earlier run.
+        left_out = shutil.ignore_patterns(".*", "target")
+        shutil.copytree(ROOT, copy, ignore=left_out, copy_function=shutil.copy, dirs_exist_ok=True)
         os.chdir(copy)
         Path("setup.cfg").write_text("[mutmut]\nsource_paths=python\n")  # mutmut will not load without
         sys.path.insert(0, str(Path("python").resolve()))
