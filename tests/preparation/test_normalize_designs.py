@@ -93,6 +93,15 @@ def test_it_says_when_it_cannot_tell_which_rows_are_unchanged(share, size):
         pm.normalize(data)
 
 
+def test_a_tight_minority_does_not_draw_a_cohort_to_itself():
+    """As in spinal fluid: the proteins from plasma fall together, and all others change a little."""
+    data, raised = study("plain", 100, share=0)
+    rng = np.random.default_rng(1)
+    change = np.where(rng.random(ROWS) < 0.3, rng.normal(-0.25, 0.03, ROWS), rng.normal(0.05, 0.1, ROWS))
+    found = shifts(pm.Dataset(data.values + np.outer(change, raised), data.design))
+    assert found[raised].mean() - found[~raised].mean() == pytest.approx(np.median(change), abs=0.04)
+
+
 def test_a_bad_formula_is_refused():
     with pytest.raises(pm.InputError, match="vist"):
         pm.normalize(study("visits", 4)[0], formula="~ condition + vist")

@@ -16,6 +16,7 @@ from scipy import special
 from protmiss._base.arrays import Bools, Floats, Ints
 from protmiss._base.summaries import observed
 from protmiss._linear import average_columns
+from protmiss._preparation.normalisation.cluster import Cluster, steady_cluster
 from protmiss._preparation.normalisation.medians import within_blocks
 from protmiss._preparation.normalisation.strata import Stratum
 from protmiss._selection import group_sums
@@ -24,12 +25,9 @@ from protmiss.errors import warn
 _TESTED_CONTRASTS, _OTHER_CONTRASTS = 4, 2  # judged: each sets a tenth of the steady rows aside
 _MIN_ROWS = 25  # judged: with fewer, no cluster can be told
 _PRIOR_DF = 4.0  # judged: what a row's variance borrows from the typical one
-_NARROW, _WIDE, _MARGIN = 1.0, 2.0, 0.5  # in sds of the steady rows: two kernels, and the window beyond one
-_LOPSIDED = (1.5, 3.5)  # the imbalance, in its sds, over which the kernel narrows; both lines are tuned
 _OUTLIER_LEVEL = 0.05  # the share of steady rows that the test on all contrasts at once sets aside
 _MIN_AGREEMENT = 0.5  # judged: under this share of steady rows, another cluster could as well be the one
 _SMALL_CHANGE = 0.5  # log2 units; judged: rows this close to the centre agree, however precise they are
-_CLIMBS = 30
 _ROWS_FOR_AXES = 500  # for speed, where the samples outnumber these
 
 
@@ -57,11 +55,10 @@ def steady_rows(values: Floats, stratum: Stratum) -> Bools:
         if len(rows) < 2 * _MIN_ROWS:
             continue
         estimate, se = centred[rows] @ contrast / information[rows], sd[rows] / np.sqrt(information[rows])
-        centre, window = _densest(estimate, se)
-        z = (estimate - centre) / se
-        steady[rows] = np.abs(z) <= window
+        cluster = steady_cluster(estimate, se)
+        steady[rows] = np.abs(estimate - cluster.centre) <= cluster.window * se
         if number == 0 and own.size and np.median(df) > 0:
-            _check_agreement(z, (estimate - centre) * np.ptp(contrast), contrast, stratum)
+            _check_agreement(estimate, se, cluster, contrast, stratum)
     if tested.shape[1] > _TESTED_CONTRASTS:
         steady &= _typical((centred - centred[steady].mean(axis=0) * seen) @ tested / sd[:, None])
     return steady
@@ -101,50 +98,24 @@ def _axes(points: Floats, most: int) -> Floats:
     return np.linalg.eigh(points.T @ points)[1][:, ::-1][:, :most]
 
 
-def _densest(estimate: Floats, se: Floats) -> tuple[float, float]:
-    """The centre of the densest cluster, and how many standard errors it reaches either way.
-
-    The search starts from the value that is closest to a third of the rows. A narrow kernel is hardly
-    pulled but is noisy, so it widens unless far more rows lie on one side of its centre than on the other.
-    """
-    starts = np.quantile(estimate, np.linspace(0.1, 0.9, 17))
-    reach = np.partition(np.abs(estimate - starts[:, None]) / se, len(se) // 3, axis=1)[:, len(se) // 3]
-    centre, _ = _climb(estimate, se, starts[np.argmin(reach)], _NARROW)
-    imbalance = abs(np.sign(estimate - centre).sum()) / np.sqrt(len(se))
-    kernel = float(np.interp(imbalance, _LOPSIDED, (_WIDE, _NARROW)))
-    centre, spread = _climb(estimate, se, centre, kernel)
-    return centre, (kernel + _MARGIN) * spread
-
-
-def _climb(estimate: Floats, se: Floats, centre: float, kernel: float) -> tuple[float, float]:
-    """The nearest mode, by mean shift, and the sd on its narrower side, where fewer changed rows lie."""
-    for _ in range(_CLIMBS):
-        z = (estimate - centre) / se
-        halves = [np.median(side) for side in (z[z > 0], -z[z < 0]) if len(side)]
-        spread = max(min(halves, default=0.0) / special.ndtri(0.75), 1e-6)
-        weights = np.exp(-0.5 * np.square(z / (kernel * spread))) / se + 1e-300
-        step = weights @ (estimate - centre) / weights.sum()
-        centre += step
-        if abs(step) < 0.005 * spread * np.median(se):
-            break
-    return float(centre), spread
-
-
 def _typical(scores: Floats) -> Bools:
     squares, df = np.square(scores).sum(axis=1), scores.shape[1]
     return squares <= np.median(squares) * special.chdtri(df, _OUTLIER_LEVEL) / special.chdtri(df, 0.5)
 
 
-def _check_agreement(z: Floats, change: Floats, contrast: Floats, stratum: Stratum) -> None:
-    """Unchanged rows fall on both sides of their centre alike, and close to it."""
-    close = (np.abs(z) < 2.5) | (np.abs(change) < _SMALL_CHANGE)
-    share = min(2 * np.mean(z > 0), 2 * np.mean(z < 0), close.mean())
-    if share + np.sqrt(1 / len(z)) < _MIN_AGREEMENT:
+def _check_agreement(
+    estimate: Floats, se: Floats, cluster: Cluster, contrast: Floats, stratum: Stratum
+) -> None:
+    """Unchanged rows fall on both sides of their centre alike, and close to it, and have no rival."""
+    small, distance = _SMALL_CHANGE / np.ptp(contrast), estimate - cluster.centre
+    close = np.abs(distance) < np.maximum(2.5 * se, small)
+    share = min(2 * np.mean(distance > 0), 2 * np.mean(distance < 0), close.mean())
+    if cluster.doubt > small or share + np.sqrt(1 / len(se)) < _MIN_AGREEMENT:
         columns = stratum.tested - stratum.tested.mean(axis=0)
         term = stratum.terms[np.argmax(np.abs(contrast @ columns) / (np.linalg.norm(columns, axis=0) + 1e-9))]
         warn(
-            f"normalisation cannot tell which rows are unchanged: only about {share:.0%} of the rows with "
-            f"few gaps agree on one ratio across {term!r}, and they were taken as unchanged, so every fold "
-            "change may be off by one amount; name rows known not to change with reference= (--reference), "
+            f"normalisation cannot tell which rows are unchanged: no ratio across {term!r} is shared by "
+            "a clear majority of the rows with few gaps, so every fold change may be off by one amount; "
+            "name rows known not to change with reference= (--reference), "
             "or skip normalisation (--normalize none) if equal amounts were loaded"
         )
