@@ -26,11 +26,11 @@ def experiment(labels, extra, *, before_detection=True, seed=0):
     ("labels", "extra"), [("AAAAABBBBB", [1.5]), ("AAAA" + "B" * 12, [0.8] * 4), ("AAABBB", [1.0])]
 )
 def test_noisy_samples_invent_no_discoveries(labels, extra, before_detection):
-    data, _ = experiment(labels, extra, before_detection=before_detection)
-    table = pm.compare(data, ("B", "A"))
-    recall, false = rates(table, CHANGED)
+    studies = [experiment(labels, extra, before_detection=before_detection, seed=seed) for seed in range(3)]
+    table, changed = pd.concat(pm.compare(data, ("B", "A")) for data, _ in studies), np.tile(CHANGED, 3)
+    recall, false = rates(table, changed)
     assert (recall > 0.55, false < 0.08) == (True, True)
-    assert (table["p_value"][~CHANGED] < 0.01).mean() < 0.016
+    assert (table["p_value"][~changed] < 0.01).mean() < 0.016
 
 
 def test_without_weights_they_would():

@@ -48,8 +48,8 @@ the groups are reported as batches. Tuned: plexes and laboratories gave over 0.8
 
 # 2. Loss
 
-LOSS_ROWS, LOSS_CELLS = (300, 3000), 200_000
-"""The rows that the curves are fitted to: this many cells, within these bounds. Tuned for speed."""
+LOSS_ROWS = ((10, 20, 200, 700), (3000, 1500, 1000, 300))
+"""Numbers of samples, and how many rows the curves are fitted to with each. Tuned for speed."""
 
 PANEL_SAMPLES = 24
 """The most samples that share a row's offset in the fit. Tuned on cohorts, where detection drifts."""
@@ -107,8 +107,16 @@ and the share of gaps in the brightest tenth above which rows may be truly absen
 MIXTURE_ROWS, MIXTURE_CELLS = (1500, 4000), 50_000
 """The rows that the mixture is fitted to: this many cells, within these bounds. Tuned for speed."""
 
-FULL_SAMPLES, RANK = 64, 16
-"""Above this many samples a scatter is of this rank plus a diagonal. Tuned for speed."""
+FULL_SAMPLES, MAX_RANK = 64, 16
+"""Above this many samples a scatter is of up to this rank, plus a diagonal. Tuned for speed."""
+
+CLEAR_FACTOR = 1.5
+"""Times the largest variance that noise gives a factor. Judged: weaker ones predict next to nothing."""
+
+MAX_PARTS, FITTING_SWEEPS = (4, 2), 1
+"""The most components that explain one row, under a full scatter and under one of low rank; and the
+sweeps of expectation propagation during EM and a first fill; the final posterior takes two.
+Tuned for speed."""
 
 ROWS_A_BAND = 60
 """The fewest rows that start a component. Tuned."""

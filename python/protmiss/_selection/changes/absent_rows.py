@@ -79,7 +79,7 @@ def size_absent_changes(
             continue
         mode, inner, outer = (sign * found[name][rows, test] for name in ("estimate", "inner", "outer"))
         own = width[rows]
-        height, switched = np.nan_to_num(mode - _PLATEAU * own), sides.switched[rows].sum()
+        height, switched = np.nan_to_num(mode - _PLATEAU * own), sides.switched[rows]
         falls = fit_falls(sign * seen.estimate[:, test], seen.variance[:, test], height, own, switched)
         inner = np.maximum(inner, -falls.farthest)
         fall = np.maximum(falls.mean, np.maximum(inner + own / 2, own / 10))

@@ -13,7 +13,7 @@ import numpy as np
 
 from protmiss._base.arrays import Floats
 from protmiss._native import selection as native
-from protmiss._selection.constants import FULL_SAMPLES, RANK, SHAPE_ROWS
+from protmiss._selection.constants import FULL_SAMPLES, SHAPE_ROWS
 
 _MIN_NOISE = 1e-6
 
@@ -69,11 +69,12 @@ class Component:
     noise: Floats | None
 
     @classmethod
-    def at(cls, mean: Floats, target: Target) -> Component:
+    def at(cls, mean: Floats, target: Target, rank: int) -> Component:
         if len(mean) <= FULL_SAMPLES:
             return cls(mean, _full(target.times(np.eye(len(mean)))), None)
         directions, sizes, _ = np.linalg.svd(target.loadings, full_matrices=False)
-        loadings = directions[:, :RANK] * sizes[:RANK]
+        loadings = np.zeros((len(mean), rank))
+        loadings[:, : len(sizes)] = (directions * sizes)[:, :rank]
         return cls(
             mean, loadings, _floored(target.diagonal - np.square(loadings).sum(axis=1), target.diagonal)
         )
@@ -84,7 +85,7 @@ class Component:
         if self.noise is None:
             return np.eye(len(self.mean))
         weighted = self.matrix / self.noise[:, None]
-        weights = np.linalg.solve(np.eye(RANK) + self.matrix.T @ weighted, weighted.T).T
+        weights = np.linalg.solve(np.eye(weighted.shape[1]) + self.matrix.T @ weighted, weighted.T).T
         return np.column_stack([weights, np.ones(len(weights))])
 
     def moments(self, sums: native.MixtureSums, k: int) -> Moments:
@@ -102,7 +103,7 @@ class Component:
         # A step of EM for factor analysis, with the factors rescaled (Liu, Rubin and Wu 1998).
         diagonal = own * moments.diagonal + (1 - own) * target.diagonal
         weights, probed = probe[:, :-1], probed[:, :-1]
-        factors = np.eye(RANK) + weights.T @ (probed - self.matrix)
+        factors = np.eye(weights.shape[1]) + weights.T @ (probed - self.matrix)
         sizes, turn = np.linalg.eigh((factors + factors.T) / 2)
         loadings = probed @ (turn / np.sqrt(np.maximum(sizes, 1e-12)))
         return Component(mean, loadings, _floored(diagonal - np.square(loadings).sum(axis=1), diagonal))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from protmiss._base.arrays import Bools, Floats, Ints
 from protmiss._linear import indicators
 from protmiss._native import selection as native
 from protmiss._selection import constants
-from protmiss._selection.constants import FULL_SAMPLES, RANK
+from protmiss._selection.constants import FULL_SAMPLES, MAX_RANK
 from protmiss._selection.intensities.component import Component, Moments, Target
 from protmiss._selection.loss.parameters import LossParameters
 from protmiss._selection.samples.groups import SampleGroups, members
@@ -62,6 +63,8 @@ class MixtureKernelInput:
     matrices: Floats
     noise: Floats | None
     changes: int = 0
+    most_parts: int = 1000
+    sweeps: int = 2
     variance_inflation: float = 1.0
     low_outliers: tuple[float, float, float] = (0.0, 0.0, 0.0)
     portable: bool = False
@@ -127,12 +130,17 @@ class Mixture:
             cells = min(constants.PATTERN_CELLS, table.values.shape[1])
             log_prior += cells * ((1 - gaps) * np.log(self.seen) + gaps * np.log1p(-self.seen))
         rows = table.under(self.components, log_prior, self.df)
-        return replace(rows, changes=self.changes, variance_inflation=self.variance_inflation)
+        is_wide = table.values.shape[1] > FULL_SAMPLES
+        parts = len(self.components) if table.curves is None and not is_wide else constants.MAX_PARTS[is_wide]
+        return replace(
+            rows, changes=self.changes, most_parts=parts, variance_inflation=self.variance_inflation
+        )
 
 
 def _expect(rows: MixtureKernelInput, components: list[Component]) -> tuple[Floats, list[Moments]]:
     """Rows x components of responsibilities, and each component's moments."""
     probes = None if rows.noise is None else np.ascontiguousarray(np.vstack([c.probe for c in components]))
+    rows = replace(rows, sweeps=constants.FITTING_SWEEPS)
     sums = native.mixture_sums(rows, probes, runtime.job("Fitting the model of values"))
     return sums["shares"], [component.moments(sums, k) for k, component in enumerate(components)]
 
@@ -150,10 +158,12 @@ def _single(table: MixtureData, values: Floats, variance: Floats, df: float) -> 
         batches = indicators(groups.batches)
         target = target.plus(constants.KEPT_BATCH_VARIANCE * typical, batches / np.sqrt(batches.sum(axis=0)))
     target = start = target.plus(level.var() + 4 / n, np.ones(p))
+    rank = p
     if p > FULL_SAMPLES:
         errors = np.where(seen, values - level[:, None] - shifts, 0.0) * np.sqrt(typical / variance)[:, None]
-        start = start.plus(1.0, _leading_factors(errors))
-    component = Component.at(level.mean() + shifts, start)
+        factors = _leading_factors(errors)
+        start, rank = start.plus(1.0, factors), _rank(factors, errors, int(groups.conditions.max()) + 1)
+    component = Component.at(level.mean() + shifts, start, rank)
     for _ in range(4):
         (moments,) = _expect(table.under([component], np.zeros((n, 1)), df), [component])[1]
         component = component.refitted(moments.mean, moments, target, 10.0 + min(p, FULL_SAMPLES) / 2)
@@ -161,13 +171,24 @@ def _single(table: MixtureData, values: Floats, variance: Floats, df: float) -> 
 
 
 def _leading_factors(errors: Floats) -> Floats:
-    """Samples x `RANK` loadings, by subspace iteration from evenly spaced rows."""
-    basis = errors[np.linspace(0, len(errors) - 1, 2 * RANK).astype(np.int64)].T
+    """Samples x `MAX_RANK` loadings, by subspace iteration from evenly spaced rows."""
+    basis = errors[np.linspace(0, len(errors) - 1, 2 * MAX_RANK).astype(np.int64)].T
     for _ in range(3):
         basis = np.linalg.qr(errors.T @ (errors @ basis))[0]
     scores = errors @ basis
     sizes, turn = np.linalg.eigh(scores.T @ scores / len(errors))
-    return basis @ turn[:, -RANK:] * np.sqrt(np.maximum(sizes[-RANK:], 0.0))
+    return basis @ turn[:, -MAX_RANK:] * np.sqrt(np.maximum(sizes[-MAX_RANK:], 0.0))
+
+
+def _rank(factors: Floats, errors: Floats, conditions: int) -> int:
+    """Room for the row's level, the conditions, and the factors that stand clear of noise.
+
+    Noise alone reaches the edge of Marchenko and Pastur (1967). The kernel wants a multiple of four.
+    """
+    (n, p), sizes = errors.shape, np.square(factors).sum(axis=0)
+    noise = (np.square(errors).sum() / n - sizes.sum()) / (p - len(sizes))
+    clear = int(np.sum(sizes > constants.CLEAR_FACTOR * noise * (1 + np.sqrt(p / n)) ** 2))
+    return min(4 * -(-(conditions + clear) // 4), MAX_RANK)
 
 
 def _bands(variance: Floats, plan: MixturePlan) -> Floats:
@@ -199,7 +220,10 @@ def fit_mixture(table: MixtureData, classes: int, plan: MixturePlan) -> Mixture:
     between = np.where(spread.counts > 0, spread.means - np.nanmean(values, axis=1, keepdims=True), 0.0)
     direction = sides @ np.linalg.eigh(between.T @ between)[1][:, -1]
     means = [base.mean + change.lean * direction / np.sqrt(2) for change in changes]
-    components = [*map(Component.at, means, targets), *[base] * bands.shape[1]]
+    components = [
+        *map(partial(Component.at, rank=base.matrix.shape[1]), means, targets),
+        *[base] * bands.shape[1],
+    ]
     start = np.r_[[change.weight for change in changes], bands.mean(axis=0)]
     held = np.array([not change.learnt for change in changes] + [False] * bands.shape[1])
 
@@ -225,7 +249,7 @@ def fit_mixture(table: MixtureData, classes: int, plan: MixturePlan) -> Mixture:
         mixture = Mixture(components, weights, observed, df, len(changes))
         rows = mixture.rows(table)
     # A scatter fits the rows that it was learnt from more closely than it fits their gaps.
-    variance_inflation = 1 + 2 * min(len(constant), 2 * RANK) / (
+    variance_inflation = 1 + 2 * min(len(constant), 2 * MAX_RANK) / (
         len(values) / bands.shape[1] + constants.BAND_PRIOR
     )
     return replace(mixture, variance_inflation=variance_inflation)

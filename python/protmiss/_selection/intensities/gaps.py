@@ -116,7 +116,7 @@ def _with_other_peptides(table: MixtureData, proteins: Ints, sample: Ints) -> Mi
     """Add to what is expected of each row the profile of its protein's other peptides."""
     values, shifts = table.values, table.expected
     plan = _FIRST if values.shape[1] <= constants.FULL_SAMPLES else _FIRST_WIDE
-    first = GapPosterior.under(_fitted(table, sample, plan))
+    first = GapPosterior.under(replace(_fitted(table, sample, plan), sweeps=constants.FITTING_SWEEPS))
     mean = first.mean
     if shifts is not None:
         values, mean = values - shifts, mean - shifts[np.isnan(values)]

@@ -110,7 +110,7 @@ def _fallen_levels(table: MixtureKernelInput, conditions: Ints, loss: LossModel)
             changes.variance[:, condition],
             height,
             np.full(len(height), width),
-            found.chance[own].sum(),
+            found.chance[own],
         )
         level[own, condition] -= falls.mean
         variance[own, condition] = falls.variance

@@ -21,7 +21,12 @@ _SIZES = np.arange(-3.0, constants.MAX_FALL + _STEP / 2, _STEP)
 _UNIDENTIFIED = constants.UNIDENTIFIED_SHARES[0] + constants.UNIDENTIFIED_SHARES[1] * special.ndtr(
     (_SIZES - constants.UNIDENTIFIED_FALL[0]) / constants.UNIDENTIFIED_FALL[1]
 )
-_FEW = 2.0  # rows that vanish, which are no sign yet that others go unidentified
+_PRIOR = sum(
+    rows * special.softmax(-0.5 * np.square((_SIZES - mean) / sd)) for rows, mean, sd in constants.FALL_PRIOR
+)
+_BLUR = np.maximum(constants.FALL_BLUR * np.abs(_SIZES), 0.01)
+_SMOOTHER = special.softmax(-0.5 * np.square((_SIZES[:, None] - _SIZES) / _BLUR), axis=0)
+_FEW = 3.0  # rows that vanish, which are no sign yet that others go unidentified
 _SHARE_EVIDENT = 0.1  # of unidentified rows: the rest lie near the curve, which explains them too; tuned
 _MAX_ROWS, _EM_STEPS = 2000, 30
 
@@ -38,38 +43,33 @@ class Falls:
     farthest: Floats
 
 
-def fit_falls(seen: Floats, seen_variance: Floats, height: Floats, width: Floats, switched: float) -> Falls:
+def fit_falls(seen: Floats, seen_variance: Floats, height: Floats, width: Floats, switched: Floats) -> Falls:
     """`seen` are the measured falls, or NaN. An absent row lies `height` above a curve of this `width`.
 
-    `switched` is about how many of the absent rows the curves cannot explain.
+    `switched` is each absent row's chance that the curves do not explain it.
     """
     known = np.isfinite(seen + seen_variance)
     seen, seen_variance = seen[known], seen_variance[known]
     some, weight = _thinned(seen)
     distance = np.clip(seen[some], _SIZES[0], _SIZES[-1])[:, None] - _SIZES
     measured = special.softmax(-0.5 * distance**2 / (seen_variance[some, None] + _STEP**2 / 4), axis=1)
-    censored = special.ndtr((_SIZES - height[:, None]) / width[:, None])
-    some, absent_weight = _thinned(height)
-    weights = np.r_[np.full(len(measured), weight), np.full(len(some), absent_weight)]
-    vanished = max(switched - _FEW, 1e-6) / _SHARE_EVIDENT
-
-    def hidden(rows: Ints | slice, counts: Floats) -> Floats:
-        """Rows go unidentified no more often than the curves fail to explain an absence."""
-        unidentified = _UNIDENTIFIED * min(vanished / (counts @ _UNIDENTIFIED), 1.0)
-        return unidentified + (1 - unidentified) * censored[rows]
-
-    prior = sum(
-        rows * special.softmax(-0.5 * np.square((_SIZES - mean) / sd))
-        for rows, mean, sd in constants.FALL_PRIOR
+    measured[measured < 1e-30] = 0.0  # subnormal numbers are slow
+    # Rows go unidentified no more often than the curves fail to explain an absence.
+    evidence = (
+        max(switched.sum() - _FEW, 0.0)
+        / _SHARE_EVIDENT
+        / (weight * measured.sum(axis=0) + _PRIOR).dot(_UNIDENTIFIED)
     )
-    blur = np.maximum(constants.FALL_BLUR * np.abs(_SIZES), 0.01)
-    smoother = special.softmax(-0.5 * np.square((_SIZES[:, None] - _SIZES) / blur), axis=0)
-    counts = prior + weight * measured.sum(axis=0)
+    unidentified = np.outer(1 - switched * max(1 - evidence, 0.0), _UNIDENTIFIED)
+    hidden = unidentified + (1 - unidentified) * special.ndtr((_SIZES - height[:, None]) / width[:, None])
+    some, absent_weight = _thinned(height)
+    likelihood = np.vstack([measured, hidden[some]])
+    weights = np.r_[np.full(len(measured), weight), np.full(len(some), absent_weight)]
+    counts = _PRIOR + weight * measured.sum(axis=0)
     for _ in range(_EM_STEPS):
-        likelihood = np.vstack([measured, hidden(some, counts)])
-        counts = prior + smoother @ (counts * ((weights / (likelihood @ counts)) @ likelihood))
+        counts = _PRIOR + _SMOOTHER @ (counts * ((weights / (likelihood @ counts)) @ likelihood))
 
-    posterior = hidden(slice(None), counts) * counts
+    posterior = hidden * counts
     posterior /= posterior.sum(axis=1, keepdims=True)
     mean = posterior @ _SIZES
     below = np.cumsum(posterior * (_SIZES >= constants.LARGE_FALL), axis=1)

@@ -24,6 +24,7 @@ _SHAPE_BOUNDS = np.log([constants.WIDTH_RANGE, constants.OFFSET_SD_RANGE]).T
 _OPTIMISER = {"gtol": 0.1, "ftol": 1e-7, "maxiter": 80, "maxfun": 120, "maxcor": 20, "maxls": 6}
 _CONVERGED = 1.0  # standard errors from the maximum, at most
 _RESTARTS = 2
+_MANY, _ROUGHLY = 200, 0.5  # among so many parameters, the farthest may stop this many errors short
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,7 @@ class _Objective:
             jac=True,
             method="L-BFGS-B",
             bounds=Bounds(low, high),
-            options=_OPTIMISER,
+            options=_OPTIMISER | ({"gtol": _ROUGHLY} if len(origin) > _MANY else {}),
         )
         left = np.abs(np.clip(best.x - best.jac, low, high) - best.x).max()
         return replace(start.like(origin + unit * best.x), converged=bool(left <= _CONVERGED))

@@ -156,7 +156,7 @@ def loss_model(data: Dataset, weights: bool) -> LossModel:
     if (row_counts.counts[has_value].sum(axis=1) == len(used)).all():
         return LossModel(LossParameters(limit, random, 1.0, 1.0, sway), False, samples)
     _warn_of_pooling(groups)
-    rows = row_counts.representatives(int(np.clip(constants.LOSS_CELLS // len(used), *constants.LOSS_ROWS)))
+    rows = row_counts.representatives(int(np.interp(len(used), *constants.LOSS_ROWS)))
     spread = RowVariances.of(values[rows], groups)
     shifts = SeenChanges.of(spread.means, spread.counts, spread.variance).absence_shifts()
     absent = absent_conditions(values[rows], groups)

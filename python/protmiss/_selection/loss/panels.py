@@ -45,7 +45,7 @@ class Slopes:
 
     @classmethod
     def of_scores(cls, sums: Floats) -> Slopes:
-        return cls(*np.split(sums, [len(sums) // 2 - 1, len(sums) - 2]))
+        return cls(sums[: len(sums) // 2 - 1], sums[len(sums) // 2 - 1 : -2], sums[-2:])
 
     @classmethod
     def zero(cls, samples: int) -> Slopes:
@@ -82,8 +82,8 @@ class Panel:
         # The values that were seen are a row's luckier ones, by the hazard of a curve of unit width.
         seen = row_counts.counts[rows].sum(axis=1) / len(columns)
         level = row_counts.mean[rows] - hazard(seen) * variance / np.sqrt(1 + variance)
-        counts = row_counts.counts[rows] if counts is None else counts
-        self.truncation = Truncation(counts, groups.conditions, level, variance)
+        fine, counts = (False, row_counts.counts[rows]) if counts is None else (True, counts)
+        self.truncation = Truncation(counts, groups.conditions, level, variance, fine=fine)
 
     def likelihood(self, curves: LossParameters) -> Likelihood:
         own, p = curves.take(self.columns), len(self.columns)

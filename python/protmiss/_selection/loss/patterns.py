@@ -37,7 +37,7 @@ class Patterns:
 def absent_conditions(values: Floats, groups: SampleGroups) -> Bools:
     """Rows x conditions: no value, although two samples or more could have shown one."""
     seen, lost = ~np.isnan(values), groups.in_empty_batch(values)
-    working = seen.any(axis=0, keepdims=True)
+    working = np.atleast_2d(seen.any(axis=0))
     chances = group_sums(working if lost is None else working & ~lost, groups.conditions)
     return (group_sums(seen, groups.conditions) == 0) & (chances >= 2) & seen.any(axis=1, keepdims=True)
 

@@ -59,7 +59,7 @@ class SeenChanges:
         """The shifts of `constants.ABSENCE_SHIFTS`, either way, each with the share of conditions there."""
         sizes, prior = np.array(constants.ABSENCE_SHIFTS), np.array(constants.ABSENCE_SHIFT_PRIOR)
         known = ~np.isnan(self.fall)
-        distance, step = np.abs(self.fall[known]), max(-(-np.count_nonzero(known) // _MAX_CHANGES), 1)
+        distance, step = np.abs(self.fall[known]), max(-(-int(known.sum()) // _MAX_CHANGES), 1)
         some = np.argsort(distance.round(9), kind="stable")[step // 2 :: step]
         variance = self.variance[known][some] + (sizes[1] / 3) ** 2
         fit = special.softmax(-0.5 * np.square(distance[some] - sizes[:, None]) / variance, axis=0)

@@ -14,14 +14,16 @@ from protmiss._base.arrays import Floats, Ints
 from protmiss._linear import indicators
 from protmiss._selection.loss.parameters import LossParameters
 
-_LEVELS = 24
-_OFFSETS = np.linspace(-4.5, 4.5, 31)
-_OFFSET_WEIGHTS = special.softmax(-0.5 * _OFFSETS**2)
+# Bins of rows' levels, and the offsets in sds. The errors of many panels cancel, so they need fewer.
+_FINE, _COARSE = (24, np.linspace(-4.5, 4.5, 31)), (10, np.linspace(-3.3, 3.3, 12))
 _FLOOR = 1e-4  # a row this unlikely to be kept is an outlier, and must not pay the fit for being one
 
 
 def _at_least(fewest: Floats, sizes: Floats, chance: Floats) -> tuple[Floats, Floats]:
     """The chance of `fewest` or more successes out of `sizes`, and its slope in `chance`."""
+    if (fewest == 1).all():  # the usual rule, and a far quicker one
+        rest = (1 - chance) ** (sizes - 1)
+        return 1 - rest * (1 - chance), sizes * rest
     a = np.maximum(fewest, 1)
     b = np.maximum(sizes - a + 1, 1)
     log_slope = (a - 1) * np.log(chance) + (b - 1) * np.log1p(-chance) - special.betaln(a, b)
@@ -30,15 +32,19 @@ def _at_least(fewest: Floats, sizes: Floats, chance: Floats) -> tuple[Floats, Fl
 
 
 class Truncation:
-    def __init__(self, counts: Floats, conditions: Ints, means: Floats, variance: Floats) -> None:
+    def __init__(
+        self, counts: Floats, conditions: Ints, means: Floats, variance: Floats, *, fine: bool = True
+    ) -> None:
         """`counts` is for every row with a value; `means` and `variance` are for the rows being fitted."""
+        levels, self.offsets = _FINE if fine else _COARSE
+        self.weights = np.exp(-0.5 * self.offsets**2) / np.exp(-0.5 * self.offsets**2).sum()
         self.groups = indicators(conditions)
         self.sizes = self.groups.sum(axis=0)
         self.in_all = counts.sum(axis=1).min(keepdims=True)
         self.in_each = counts.min(axis=0)
         self.in_best = np.full(len(self.sizes), counts.max(axis=1).min())
         # Narrow bins at the faint end, where the chance changes fastest.
-        edges = np.unique((len(means) * np.linspace(0, 1, _LEVELS, endpoint=False) ** 2).astype(np.int64))
+        edges = np.unique((len(means) * np.linspace(0, 1, levels, endpoint=False) ** 2).astype(np.int64))
         order = np.argsort(means, kind="stable")
         self.rows = np.diff(edges, append=len(means))
         self.level = np.add.reduceat(means[order], edges) / self.rows
@@ -65,17 +71,17 @@ class Truncation:
 
     def log_chance(self, curves: LossParameters) -> tuple[float, Floats]:
         """The sum over rows, and its gradient by each limit, each random loss, log width and log sd."""
-        spread = np.sqrt(curves.width**2 + self.variance).repeat(len(_OFFSETS))
-        offsets = np.tile(curves.offset_sd * _OFFSETS, len(self.level))
-        z = ((self.level.repeat(len(_OFFSETS)) - offsets)[:, None] - curves.limit) / spread[:, None]
+        spread = np.sqrt(curves.width**2 + self.variance).repeat(len(self.offsets))
+        offsets = np.tile(curves.offset_sd * self.offsets, len(self.level))
+        z = ((self.level.repeat(len(self.offsets)) - offsets)[:, None] - curves.limit) / spread[:, None]
         above = special.ndtr(z)
         kept, slope = self._kept(np.clip((1 - curves.random) * above, 1e-12, 1 - 1e-12))
-        chance = kept.reshape(len(self.level), -1) @ _OFFSET_WEIGHTS + _FLOOR
-        slope = slope * np.outer(self.rows / chance, _OFFSET_WEIGHTS).reshape(-1, 1)
+        chance = kept.reshape(len(self.level), -1) @ self.weights + _FLOOR
+        slope = slope * np.outer(self.rows / chance, self.weights).reshape(-1, 1)
         by_limit = (
             -slope * (1 - curves.random) * np.exp(-0.5 * z * z) / (spread[:, None] * np.sqrt(2 * np.pi))
         )
         by_width = (by_limit * z).sum(axis=1) @ (curves.width**2 / spread)
         by_sd = by_limit.sum(axis=1) @ offsets
-        gradient = np.r_[by_limit.sum(axis=0), -(slope * above).sum(axis=0), by_width, by_sd]
+        gradient = np.concatenate([by_limit.sum(axis=0), -(slope * above).sum(axis=0), [by_width, by_sd]])
         return float(self.rows @ np.log(chance)), gradient

@@ -147,7 +147,7 @@ def _unexplained(statistic: Floats, rank: Floats, df: Floats) -> tuple[Floats, F
 
 def _slopes(slope: Floats, excess: Floats, df: Floats, level: Floats) -> Floats:
     """One scoring step. The rows' levels are scaled so that a row's evidence estimates its own level."""
-    # What a row's level could explain is taken out, or a sample that counts for less in it would sink further.
+    # What a row's level could explain is taken out, or a sample that counts for less in it would sink on.
     excess = excess - df * np.outer(excess @ slope / np.maximum(df @ slope**2, _MIN_DF), slope)
     totals = df.sum(axis=0) + 1e-9
     centre = level @ df / totals

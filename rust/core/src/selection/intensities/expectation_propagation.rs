@@ -9,7 +9,6 @@ use crate::selection::Loss;
 use crate::selection::detection::{LowOutliers, SURE, Term};
 use crate::simd::lanes::{Lanes, LogProduct};
 
-const SWEEPS: usize = 2;
 /// A value this many widths above the limit says nothing about the offset.
 const CLEAR: f64 = 4.5;
 
@@ -173,9 +172,9 @@ impl<S: Simd> Propagation<S> {
 
     /// Returns the log chance of the pattern.
     #[inline(always)]
-    pub fn run(&mut self, loss: &Loss, low_outliers: LowOutliers) -> Lanes<S> {
+    pub fn run(&mut self, loss: &Loss, low_outliers: LowOutliers, sweeps: usize) -> Lanes<S> {
         let mut total = Mass { log: self.joint.distance.all(0.0), square: LogProduct::new(self.joint.simd) };
-        for _ in 0..SWEEPS {
+        for _ in 0..sweeps {
             self.sweep_seen(loss, &mut total);
             for k in 0..self.gaps.len() {
                 let before = self.margin(k);

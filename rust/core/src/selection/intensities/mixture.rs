@@ -31,6 +31,10 @@ pub struct Mixture<'a> {
     pub components: Vec<Component<'a>>,
     /// The leading components are for real changes, and are always weighed for a row absent from a condition.
     pub changes: usize,
+    /// The most components that a row's posterior is mixed from, besides those.
+    pub most_parts: usize,
+    /// The sweeps of expectation propagation.
+    pub sweeps: usize,
     /// The degrees of freedom of the t components; above 2.
     pub df: f64,
     /// What the variance of the gaps is multiplied by, for the error in the components themselves.
@@ -212,6 +216,11 @@ impl Mixture<'_> {
         let (sway, kept) = if absent { (PATTERN_SWAY, self.changes) } else { (0.0, 0) };
         let floor = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max) - NEGLIGIBLE - sway;
         logs.iter_mut().skip(kept).filter(|log| **log <= floor).for_each(|log| *log = f64::NEG_INFINITY);
+        let logs = &mut logs[kept..];
+        for _ in self.most_parts..logs.iter().filter(|log| log.is_finite()).count() {
+            let least = logs.iter_mut().filter(|log| log.is_finite()).min_by(|a, b| a.total_cmp(b));
+            least.into_iter().for_each(|log| *log = f64::NEG_INFINITY);
+        }
     }
 
     /// The posteriors, and the log chance of each pattern of gaps.
@@ -227,7 +236,7 @@ impl Mixture<'_> {
         let scale = distance.with(quad(|l| self.scale(batch[l].0, distance.values[l])));
         work.start(batch, scale, self.loss.as_ref());
         let patterns = match &self.loss {
-            Some(loss) => work.run(loss, self.low_outliers).values,
+            Some(loss) => work.run(loss, self.low_outliers, self.sweeps).values,
             None => [0.0; 4],
         };
         let entries = work.joint.matrix.entries.iter().map(|entry| entry.values);
@@ -251,7 +260,7 @@ impl Mixture<'_> {
             && self.expected.is_none_or(|known| (known.rows(), known.cols()) == (n, p))
             && self.conditions.iter().flatten().all(|&j| j < p);
         require(
-            shaped && !self.components.is_empty() && self.df > 2.0,
+            shaped && self.components.len() > self.changes && self.most_parts > 0 && self.df > 2.0,
             "the mixture does not fit the table",
         )?;
         self.ignored.require_shape(self.values)?;

@@ -15,8 +15,10 @@ use crate::selection::Loss;
 /// Keeps the level of a block without any cell where it is.
 const EMPTY_BLOCK: f64 = 1e-200;
 const MAX_STEPS: usize = 60;
-/// The tolerance on the log likelihood for a test.
-pub const FINE: f64 = 1e-6;
+/// The gain in log likelihood under which a Newton step is taken on trust: for the overall maximum, and
+/// for a test.
+const EXACT: f64 = 1e-6;
+pub const FINE: f64 = 1e-3;
 
 pub struct Model<'a> {
     /// Each sample's group. Those of a group have the same effects and block, and so one fitted value.
@@ -58,6 +60,13 @@ pub struct Held<'a> {
 pub struct Point {
     pub unknowns: Vec<f64>,
     pub log: f64,
+}
+
+/// A contrast at the overall maximum, and the step of all unknowns that moves it by 1.
+pub struct Tangent {
+    pub estimate: f64,
+    pub se: f64,
+    step: Vec<f64>,
 }
 
 /// A group's share of one row: its observed values' weight and mean, and its gaps' count and limits.
@@ -234,7 +243,9 @@ impl<'a> Solver<'a> {
         point.log = self.evaluate(&point.unknowns);
         let mut trial = std::mem::take(&mut self.trial);
         'steps: for _ in 0..MAX_STEPS {
-            if self.direction(&point.unknowns, held)? < tolerance {
+            let gain = self.direction(&point.unknowns, held)?;
+            if gain < tolerance {
+                point.log += gain;
                 break;
             }
             let mut length = 1.0;
@@ -272,7 +283,7 @@ impl<'a> Solver<'a> {
             let mut other = point.clone();
             other.unknowns[self.offset] = guess;
             self.climb(&mut other, held, tolerance)?;
-            if other.log > point.log {
+            if other.log > point.log + tolerance {
                 *point = other;
             }
         }
@@ -295,7 +306,7 @@ impl<'a> Solver<'a> {
         self.evaluate(&point.unknowns);
         self.least_squares = self.squares;
         self.evaluated.unknowns.clear();
-        self.maximise(&mut point, None, FINE)?;
+        self.maximise(&mut point, None, EXACT)?;
         Some(point)
     }
 
@@ -309,10 +320,30 @@ impl<'a> Solver<'a> {
         Some(point)
     }
 
-    /// How far a contrast could move from `point` for this likelihood `ratio`, were it a Student's t.
-    pub fn reach(&mut self, point: &Point, contrast: &[f64], ratio: f64) -> Option<f64> {
-        self.evaluate(&point.unknowns);
-        self.direction(&point.unknowns, Some(Held { contrasts: contrast, at: 0.0 }))?;
-        Some(self.pull_factor[0] * (self.row.power * (ratio / self.row.power).exp_m1()).sqrt())
+    /// The line on which the maximum sets off from the overall one, `best`, as this contrast is moved.
+    pub fn tangent(&mut self, best: &Point, contrast: &[f64]) -> Option<Tangent> {
+        self.evaluate(&best.unknowns);
+        let estimate = dot(contrast, &best.unknowns);
+        self.direction(&best.unknowns, Some(Held { contrasts: contrast, at: estimate + 1.0 }))?;
+        Some(Tangent { estimate, se: self.pull_factor[0], step: self.step.clone() })
+    }
+
+    /// The maximum with a contrast held, searched along its tangent from `near`.
+    pub fn fit_along(
+        &mut self,
+        near: &Point,
+        tangent: &Tangent,
+        held: Held,
+        tolerance: f64,
+    ) -> Option<Point> {
+        let mut point = near.clone();
+        add_scaled(&mut point.unknowns, held.at - dot(held.contrasts, &near.unknowns), &tangent.step);
+        self.maximise(&mut point, Some(held), tolerance)?;
+        Some(point)
+    }
+
+    /// How many standard errors a contrast could move for this likelihood `ratio`, were it a Student's t.
+    pub fn reach(&self, ratio: f64) -> f64 {
+        (self.row.power * (ratio / self.row.power).exp_m1()).sqrt()
     }
 }

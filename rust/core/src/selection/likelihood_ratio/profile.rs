@@ -3,15 +3,16 @@
 //! A row absent from a condition has a one-sided likelihood, which a standard error describes
 //! badly, so both the test and the ends of the interval come from fits with the contrast held.
 
-use super::likelihood::{FINE, Held, Model, Point, Row, Solver};
+use super::likelihood::{FINE, Held, Model, Point, Row, Solver, Tangent};
 use crate::error::{Result, require};
-use crate::linalg::vector::dot;
 use crate::selection::detection::Ignored;
 use crate::{Control, Matrix};
 
 const MAX_TRIES: usize = 25;
-/// The tolerance on the log likelihood at an end of an interval.
-const ROUGH: f64 = 5e-3;
+/// At an end of an interval: the gain in log likelihood that is taken on trust, and the share by which
+/// the root of the likelihood ratio may miss before the rest of the way is taken as straight.
+const ROUGH: f64 = 5e-2;
+const CLOSE: f64 = 0.08;
 
 pub struct Tests<'a> {
     pub model: Model<'a>,
@@ -64,17 +65,21 @@ fn ratio(best: &Point, held: &Point) -> f64 {
 fn interval_end(
     solver: &mut Solver,
     best: &Point,
-    contrast: &[f64],
+    (contrast, tangent): (&[f64], &Tangent),
     mut reach: f64,
     root: f64,
 ) -> Option<f64> {
-    let estimate = dot(contrast, &best.unknowns);
+    let estimate = tangent.estimate;
     let (mut inside, mut outside) = ((0.0, 0.0), None);
-    let mut near = best.clone();
+    let mut last = None;
     for _ in 0..MAX_TRIES {
-        near = solver.fit_held(&near, Held { contrasts: contrast, at: estimate + reach }, ROUGH)?;
-        let found = ratio(best, &near).sqrt();
-        if (found - root).abs() < 0.04 * root {
+        let held = Held { contrasts: contrast, at: estimate + reach };
+        let near = match &last {
+            None => solver.fit_along(best, tangent, held, ROUGH)?,
+            Some(last) => solver.fit_held(last, held, ROUGH)?,
+        };
+        let found = ratio(best, last.insert(near)).sqrt();
+        if (found - root).abs() < CLOSE * root {
             return Some(estimate + reach * root / found);
         }
         if found < root {
@@ -98,18 +103,18 @@ impl Tests<'_> {
         &self,
         solver: &mut Solver,
         best: &Point,
-        contrast: &[f64],
+        (contrast, tangent): (&[f64], &Tangent),
         cut: f64,
         one_sided: bool,
     ) -> Option<Profile> {
-        let estimate = dot(contrast, &best.unknowns);
+        let estimate = tangent.estimate;
         let mut against =
-            |at| Some(ratio(best, &solver.fit_held(best, Held { contrasts: contrast, at }, FINE)?));
+            |at| Some(ratio(best, &solver.fit_along(best, tangent, Held { contrasts: contrast, at }, FINE)?));
         let edge = self.threshold.copysign(estimate);
         let near = against(edge)?;
         let far = if self.threshold > 0.0 { against(-edge)? } else { near };
-        let reach = solver.reach(best, contrast, cut)?;
-        let mut end = |reach| interval_end(solver, best, contrast, reach, cut.sqrt());
+        let reach = tangent.se * solver.reach(cut);
+        let mut end = |reach| interval_end(solver, best, (contrast, tangent), reach, cut.sqrt());
         let mut inner = end(-reach.copysign(estimate))?;
         let outer = if one_sided { f64::NAN } else { end(reach.copysign(estimate))? };
         if (near > cut) != ((inner - edge) * estimate > 0.0) && estimate.abs() > self.threshold {
@@ -117,6 +122,25 @@ impl Tests<'_> {
             inner = estimate - (estimate - edge) * (cut / near).sqrt().min(2.0);
         }
         Some(Profile { estimate, inner, outer, near, far })
+    }
+
+    /// Appends each test of the `k`th row. All tangents are taken first, while the solver stands at the top.
+    fn test_row(&self, solver: &mut Solver, k: usize, tests: &[&[f64]], results: &mut Vec<Profile>) {
+        let Some(best) = solver.fit() else {
+            return results.extend(tests.iter().map(|_| UNKNOWN));
+        };
+        if self.joint {
+            let held = solver.fit_held(&best, Held { contrasts: tests[0], at: 0.0 }, FINE);
+            let ratio = held.map_or(f64::NAN, |held| ratio(&best, &held));
+            return results.push(Profile { near: ratio, far: ratio, ..UNKNOWN });
+        }
+        let tangents: Vec<_> = tests.iter().map(|contrast| solver.tangent(&best, contrast)).collect();
+        for (t, (&contrast, tangent)) in tests.iter().zip(&tangents).enumerate() {
+            let (cut, one_sided) = (self.cut.at(k, t), self.one_sided.at(k, t));
+            let found =
+                tangent.as_ref().and_then(|own| self.single(solver, &best, (contrast, own), cut, one_sided));
+            results.push(found.unwrap_or(UNKNOWN));
+        }
     }
 
     fn weigh(&self, k: usize, weights: &mut Vec<f64>) {
@@ -150,32 +174,16 @@ impl Tests<'_> {
         require(shaped && self.contrasts.rows() > 0, "the design does not fit the table")?;
         let padded = |k| self.contrasts.row(k).iter().copied().chain([0.0]);
         let contrasts: Vec<f64> = (0..self.contrasts.rows()).flat_map(padded).collect();
-        let tests = contrasts.chunks(if self.joint { contrasts.len() } else { model.effects.cols() + 1 });
+        let size = if self.joint { contrasts.len() } else { model.effects.cols() + 1 };
+        let tests: Vec<_> = contrasts.chunks(size).collect();
         let work = |range: std::ops::Range<usize>| {
             let (mut results, mut weights) = (Vec::with_capacity(range.len() * tests.len()), Vec::new());
             for k in range {
                 self.weigh(k, &mut weights);
                 let (y, variance) = (self.values.row(self.rows[k]), self.variance[k]);
                 let row = Row { y, weights: &weights, variance, df: self.df[k], power: self.power[k] };
-                let mut solver = Solver::new(model, row);
-                let best = solver.fit();
-                for (t, contrasts) in tests.clone().enumerate() {
-                    control.check()?;
-                    let result = best.as_ref().and_then(|best| {
-                        if !self.joint {
-                            return self.single(
-                                &mut solver,
-                                best,
-                                contrasts,
-                                self.cut.at(k, t),
-                                self.one_sided.at(k, t),
-                            );
-                        }
-                        let ratio = ratio(best, &solver.fit_held(best, Held { contrasts, at: 0.0 }, FINE)?);
-                        Some(Profile { near: ratio, far: ratio, ..UNKNOWN })
-                    });
-                    results.push(result.unwrap_or(UNKNOWN));
-                }
+                control.check()?;
+                self.test_row(&mut Solver::new(model, row), k, &tests, &mut results);
             }
             Ok(results)
         };
