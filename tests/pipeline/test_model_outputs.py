@@ -126,6 +126,15 @@ def test_removing_batches_in_blocks_of_rows_changes_next_to_nothing(done, monkey
     assert again.sd.to_numpy().max() < 1 < result.imputation.sd.to_numpy().max()
 
 
+@pytest.mark.parametrize("ending", ["csv", "parquet"])
+def test_a_table_written_some_rows_at_a_time_is_the_whole_table(tmp_path, monkeypatch, ending):
+    monkeypatch.setattr("protmiss.report._quantities._SLAB_CELLS", 1000)
+    result = pm.run(plexes(), out=tmp_path, format=ending, impute="mean", diagnose="none", compare="none")
+    for stem, table in (("imputed", result.imputation), ("batch_free", result.batch_free)):
+        pm.io.write_table(table.values, whole := tmp_path / f"whole.{ending}")
+        assert (tmp_path / f"{stem}.{ending}").read_bytes() == whole.read_bytes()
+
+
 def test_batches_of_single_samples_are_not_removed(tmp_path):
     result = quietly(pm.run, plexes(batch=SAMPLES), out=tmp_path, compare={"formula": "~ condition"})
     assert result.batch_free is None

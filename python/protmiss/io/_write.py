@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import gzip
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -76,6 +77,15 @@ def write_table(
         writer(names, frames, place)
 
 
+def write_slabs(slabs: Iterator[pd.DataFrame], path: Path) -> None:
+    """`write_table` for a table that comes some rows at a time. As TSV or CSV it is never held whole."""
+    if (delimiter := {".tsv": "\t", ".csv": ","}.get(path.suffix)) is None:
+        return write_table(pd.concat(slabs), path)
+    names, first = _cells.with_labels(next(slabs), True)
+    with runtime.scope(), atomic_path(path) as place:
+        return _write_text(delimiter, names, first, place, (_cells.with_labels(s, True)[1] for s in slabs))
+
+
 def _as_text(cells: pa.Array, delimiter: str) -> pa.Array:
     if pa.types.is_boolean(cells.type):
         cells = pa.array(["FALSE", "TRUE"]).take(cells.cast(pa.uint8()))
@@ -87,10 +97,14 @@ def _as_text(cells: pa.Array, delimiter: str) -> pa.Array:
     return cells.fill_null("") if cells.null_count else cells
 
 
-def _write_text(delimiter: str, names: list[str], frames: list[pd.DataFrame], path: Path) -> None:
-    runs = _cells.column_runs(frames)
-
-    def lines(rows: slice) -> memoryview:
+def _write_text(
+    delimiter: str,
+    names: list[str],
+    frames: list[pd.DataFrame],
+    path: Path,
+    more_rows: Iterable[list[pd.DataFrame]] = (),
+) -> None:
+    def lines(runs: list[Any], rows: slice) -> memoryview:
         texts = [_as_text(_cells.cells_of(run, rows), delimiter) for run in runs]
         return _cells.joined_rows(runs, texts, delimiter, "\n")
 
@@ -100,9 +114,11 @@ def _write_text(delimiter: str, names: list[str], frames: list[pd.DataFrame], pa
         if path.suffix.lower() == ".gz":
             file = stack.enter_context(gzip.GzipFile("", "wb", 4, file, mtime=0))
         file.write((delimiter.join(_as_text(pa.array(names), delimiter).to_pylist()) + "\n").encode())
-        for text in _cells.in_blocks(lines, len(frames[0]), len(names), f"writing {path.name}"):
-            file.write(text)
-            settle()
+        for slab in chain([frames], more_rows):
+            text_of = partial(lines, _cells.column_runs(slab))
+            for text in _cells.in_blocks(text_of, len(slab[0]), len(names), f"writing {path.name}"):
+                file.write(text)
+                settle()
 
 
 def _write_parquet(names: list[str], frames: list[pd.DataFrame], path: Path) -> None:

@@ -78,10 +78,10 @@ def _tables(steps: Steps, data: Dataset, peptides: Dataset | None, writer: Write
     diagnosed = steps.optional("diagnose", diagnosis.diagnose, data)
     writer.table("diagnosis", lambda: tables.diagnosis(diagnosed))
     filled = steps.optional("impute", imputation.impute, data)
-    writer.table("imputed", Quantities(data, filled).table, late=True)
+    writer.quantities("imputed", Quantities(data, filled))
     writer.table("imputed_mask", lambda: tables.mask(data))
     features = steps.quantities(data, filled)
-    writer.table("batch_free", features.shown.table, late=True)
+    writer.quantities("batch_free", features.shown)
     if peptides is None:
         return features, None, diagnosed
     summed = steps.proteins(peptides)
@@ -89,5 +89,5 @@ def _tables(steps: Steps, data: Dataset, peptides: Dataset | None, writer: Write
     if (complete := steps.imputed_proteins(summed)) is not None:
         writer.table("imputed_protein", lambda: complete.values)
     proteins = steps.quantities(summed, complete)
-    writer.table("batch_free_protein", proteins.shown.table)
+    writer.quantities("batch_free_protein", proteins.shown)
     return features, proteins, diagnosed

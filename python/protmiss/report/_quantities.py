@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,13 +11,15 @@ import numpy as np
 import pandas as pd
 
 from protmiss._base.arrays import Bools, Floats, Ints
-from protmiss._base.summaries import completed, gap_counts, gap_places
+from protmiss._base.summaries import gap_counts, gap_places
 from protmiss._batch_removal import remove_batch
 from protmiss._linear.terms import default_terms, formula_terms
 from protmiss._selection import SampleGroups
 from protmiss.dataset import Dataset
 from protmiss.imputation import Imputation
 from protmiss.plots._content.rows import Exclusive
+
+_SLAB_CELLS = 1_000_000  # small beside any table whose memory matters
 
 
 def has_batches(data: Dataset) -> bool:
@@ -54,11 +57,11 @@ class Quantities:
         free = remove_batch(data if imputation is None else imputation, formula=kept, weights=weights)
         return cls(data, imputation, cls(free) if imputation is None else cls(free.data, free))
 
-    def table(self) -> pd.DataFrame:
-        """The values, completed if they were imputed. Unlike `Imputation.values`, it is not kept."""
-        if self.imputation is None:
-            return self.data.values
-        return self.data.frame(completed(self.data.array, self.imputation._fill.values))
+    def slabs(self) -> Iterator[pd.DataFrame]:
+        """The values, completed if they were imputed, some rows at a time."""
+        (count, width), index, samples = self.data.shape, self.data.index, self.data.samples
+        for rows in np.array_split(np.arange(count), min(-(-count * width // _SLAB_CELLS), count)):
+            yield pd.DataFrame(self.cells(rows)[0], index[rows], samples, copy=False)
 
     @property
     def shown(self) -> Quantities:

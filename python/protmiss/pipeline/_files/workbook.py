@@ -137,7 +137,7 @@ def _clearest_first(table: pd.DataFrame, level: Level) -> pd.DataFrame:
 def _quantities(name: str, table: Quantities) -> Worksheet:
     data, imputation = table.data, table.imputation
     header, frames = with_labels(_fitted(tables.leading_columns(data)), True)
-    values = table.table()
+    values = data.values if imputation is None else imputation.values
     sheet = Worksheet(name, [*header, *map(str, values.columns)], [*frames, values])
     return sheet if imputation is None else replace(sheet, marked=np.isnan(data.array))
 

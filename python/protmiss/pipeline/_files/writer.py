@@ -12,6 +12,8 @@ import pandas as pd
 
 from protmiss._base import runtime
 from protmiss.io import sha256, write_table
+from protmiss.io._write import write_slabs
+from protmiss.report._quantities import Quantities
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -46,19 +48,17 @@ class Writer:
         self._stopped = True
         self._pool.shutdown(cancel_futures=True)
 
-    def table(self, stem: str, make: Callable[[], pd.DataFrame], *, late: bool = False) -> None:
-        """Write what `make` returns, which is called only if the table is wanted.
-
-        With `late` it is called when the table's turn comes, so that large new tables do not pile up.
-        """
-        if (name := f"{stem}.{self._ending}") not in self.wanted:
-            return
-        if late:
-            self.file(name, lambda path: write_table(make(), path))
-        else:
+    def table(self, stem: str, make: Callable[[], pd.DataFrame]) -> None:
+        """Write what `make` returns, which is called only if the table is wanted."""
+        if (name := f"{stem}.{self._ending}") in self.wanted:
             table = make().copy(deep=False)  # pandas may rearrange a frame that is only being read
             table.attrs = {}
             self.file(name, lambda path: write_table(table, path))
+
+    def quantities(self, stem: str, table: Quantities) -> None:
+        """Write a table's values, completed if they were imputed, without making a second copy of them."""
+        if (name := f"{stem}.{self._ending}") in self.wanted:
+            self.file(name, partial(write_slabs, table.slabs()))
 
     def file(self, name: str, write: Write) -> None:
         if self._place is None:
