@@ -44,11 +44,11 @@ PICTURES = {
         Picture("label-free-changes", ("Volcano plot", "P-values"), view="Proteins: c vs a"),
     ],
     "pull-down": [
-        Picture("pull-down-checks", ("Gaps in each sample", "Correlations")),
+        Picture("pull-down-checks", ("Gaps in each sample", "Sample weights")),
         Picture("pull-down-changes", ("Volcano plot", "#details"), row="Cbx1", view="Chd4BF"),
     ],
     "plexes": [
-        Picture("plexes-checks", ("The pattern of gaps", "Samples at a glance")),
+        Picture("plexes-checks", ("Gaps in each sample", "Samples, after removing batches")),
         Picture("plexes-changes", ("Volcano plot", "#details"), row="CA9"),
     ],
     "sites": [Picture("sites-changes", ("Volcano plot", "#details"), row="Q8CBW3/S296")],

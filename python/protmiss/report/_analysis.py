@@ -121,6 +121,11 @@ class Analysis:
         return self._share("pi_batch") or 0.0
 
     @property
+    def low_share(self) -> float:
+        """The share of all gaps that were too low to detect, where `random_share` is known."""
+        return max(1 - (self.random_share or 0.0) - self.batch_share, 0.0)
+
+    @property
     def cause_is_unclear(self) -> bool:
         """Whether many gaps are put down to faintness although none is shown to follow intensity."""
         model, share = self.diagnosis and self.diagnosis.model, self._share("pi_mcar")

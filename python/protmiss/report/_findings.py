@@ -118,7 +118,7 @@ def _gaps(analysis: Analysis) -> Finding:
     elif random is not None and analysis.batch_share >= _WORTH_A_WORD:
         batch = analysis.batch_share
         text += f" Of the gaps, {_roughly(batch)} were lost with a whole batch"
-        text += f", {_roughly(1 - random - batch)} are values too low to detect"
+        text += f", {_roughly(analysis.low_share)} are values too low to detect"
         text += f", and {_roughly(random)} were lost at random."
     elif random is not None:
         if random < _WORTH_A_WORD:
@@ -126,12 +126,12 @@ def _gaps(analysis: Analysis) -> Finding:
         elif random > 0.99:
             text += " Nearly all gaps were lost at random, whatever their intensity."
         elif random < 1 - MOSTLY:
-            text += f" Most gaps, about {1 - random:.0%}, are values too low to detect"
+            text += f" Most gaps, about {analysis.low_share:.0%}, are values too low to detect"
             text += f"; about {random:.0%} were lost at random."
         elif random > MOSTLY:
             text += f" Most gaps, about {random:.0%}, were lost at random, whatever their intensity."
         else:
-            text += f" About {1 - random:.0%} of the gaps are values too low to detect"
+            text += f" About {analysis.low_share:.0%} of the gaps are values too low to detect"
             text += f", and {random:.0%} were lost at random."
     return Finding("Missing values", text)
 

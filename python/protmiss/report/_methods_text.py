@@ -136,9 +136,8 @@ def _tested(analysis: Analysis, level: Level, told: Mapping[str, Any] | None) ->
     settings = level.settings
     method, subject = settings["method"], f"{level.noun.capitalize()}s"
     if settings["level"] == "protein":
-        how = settings.get("aggregation")
-        summarised = f"summarised from their peptides by {_aggregation(how)}" if how else ""
-        subject += f", {summarised or 'with all their peptides in one model'},"
+        how = _aggregation(settings.get("aggregation") or "selection")
+        subject += f", summarised from their peptides by {how},"
     shared = ("method", "options", "formula", "contrasts", "omnibus", "min_log2fc", "fdr", "resamples")
     if told and all(told[key] == settings[key] for key in shared):
         return [f"{subject} were tested in the same way."]

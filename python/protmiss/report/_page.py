@@ -174,8 +174,7 @@ def _tiles(analysis: Analysis) -> list[tuple[str, str]]:
     tiles = [(f"{rows:,}", f"{analysis.noun}s"), (f"{columns:,}", "samples")]
     tiles.append((percent(analysis.missing.mean()), "of values missing"))
     if analysis.random_share is not None:
-        low = max(1 - analysis.random_share - analysis.batch_share, 0)
-        share, cause = max((low, gaps.LOW), (analysis.batch_share, gaps.BATCH))
+        share, cause = max((analysis.low_share, gaps.LOW), (analysis.batch_share, gaps.BATCH))
         tiles.append((f"{min(share, 0.99):.0%}{'+' * (share > 0.99)}", f"of gaps {cause}"))
     for level in analysis.levels[:1]:
         changed = {name for c in level.comparisons for name in c.table.index[c.changed]}
