@@ -129,6 +129,13 @@ def run_single_cells() -> Iterator[Row]:
     yield Row("Its peak memory", peak, "eight matrices + 500 MB", allowed, at_most=1, unit="MB")
 
 
+_VERBS = """
+import sys, numpy as np, protmiss as pm
+data = pm.Dataset(np.load(sys.argv[1]), ["A"] * 50 + ["B"] * 50)
+pm.diagnose(data), pm.impute(data).values, pm.compare(data)
+"""
+
+
 @benchmark
 def whole_commands() -> Iterator[Row]:
     """Against an earlier build. PROTMISS_BASELINE names the folder that holds its `protmiss/`."""
@@ -139,18 +146,23 @@ def whole_commands() -> Iterator[Row]:
         # Both keep their bytecode, as an installed package does.
         ours = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": f"{folder}/bytecode"}
 
-        def command(arguments: list[str], environment: dict[str, str]) -> None:
-            line = [sys.executable, "-m", "protmiss", *arguments, "--out", tempfile.mkdtemp(dir=folder)]
+        np.save(table := f"{folder}/table.npy", cohort(50_000, 100).array)
+        tasks = {
+            "`protmiss demo`": (["-m", "protmiss", "demo"], 1.5),
+            "`protmiss run` on IonStar": (["-m", "protmiss", *ionstar], 2),
+            "`diagnose`, `impute` and `compare`, 50,000 x 100": (["-c", _VERBS, table], 2),
+        }
+
+        def python(arguments: list[str], environment: dict[str, str]) -> None:
+            line = [sys.executable, *arguments, "--out", tempfile.mkdtemp(dir=folder)]
             subprocess.run(line, env=environment, check=True, capture_output=True)
 
         builds = [ours, ours | {"PYTHONPATH": baseline}]
         for build in builds:
-            command(["demo"], build)
-        for task, arguments, floor in (("demo`", ["demo"], 1.5), ("run` on IonStar", ionstar, 2)):
-            now, before = in_turns(*(partial(command, arguments, build) for build in builds), rounds=3)
-            yield Row(
-                f"`protmiss {task}, as a whole process", now, "the earlier build", before, at_least=floor
-            )
+            python(["-m", "protmiss", "demo"], build)
+        for task, (arguments, floor) in tasks.items():
+            now, before = in_turns(*(partial(python, arguments, build) for build in builds), rounds=3)
+            yield Row(f"{task}, as a whole process", now, "the earlier build", before, at_least=floor)
 
 
 @benchmark
