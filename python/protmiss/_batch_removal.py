@@ -22,6 +22,9 @@ from protmiss.imputation._contract import Fill
 
 _STEP = "remove_batch"
 _CELLS_AT_ONCE = 1_000_000  # estimating rows' variances takes some ten arrays of this size
+# Only samples this many times as noisy as the median count for less, so that a quiet reference channel does
+# not set a shift alone. An imputed value beside observed ones counts for less too. Both are tuned.
+_POOR_SAMPLE, _IMPUTED_WEIGHT = 2.0, 0.3
 _CHECKED_ROWS = 200
 _TOO_ALIKE = 0.15  # the median F of batches is 0.45 or more when they do not differ at all
 
@@ -82,7 +85,8 @@ def remove_batch(
             if isinstance(data, Imputation)
             else source.array.copy()
         )
-        filled, empty = _take_shifts_out(values, source.array, model, used / groups.noise)
+        precision = np.minimum(_POOR_SAMPLE * np.median(groups.noise) / groups.noise, 1.0)
+        filled, empty = _take_shifts_out(values, source.array, model, used * precision)
         step = Step(_STEP, {"batches": int(batches.max()) + 1, "formula": formula, "weights": weights})
         free = source.derive(array=values, step=step)
         if not isinstance(data, Imputation):
@@ -126,8 +130,11 @@ def _take_shifts_out(
 
     def correct(rows: slice) -> Bools:
         part, gaps = values[rows], np.isnan(observed[rows])
-        levels = model.fit(part, weights, by_cell=False)["levels"]
         present = group_sums(~gaps, model.blocks) > 0
+        among_seen = gaps & present.take(model.blocks, axis=1)
+        levels = model.fit(part, weights * np.where(among_seen, _IMPUTED_WEIGHT, 1.0), by_cell=False)[
+            "levels"
+        ]
         known = ~np.isnan(levels) & (present | ~present.any(axis=1, keepdims=True))
         centre = np.where(known, levels, 0.0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
         part -= np.nan_to_num(levels - centre[:, None]).take(model.blocks, axis=1)

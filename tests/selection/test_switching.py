@@ -36,6 +36,17 @@ def test_recall_has_no_cliff_and_the_limit_stays_where_it_is(share, conditions, 
     assert (table["p_value"][~changed] < 0.01).sum() <= stats.binom.ppf(0.9999, (~changed).sum(), 0.01)
 
 
+def test_an_absence_counts_for_more_where_many_rows_switch_off_its_way():
+    def p_values(share):
+        values = switched(share)[0].array.copy()
+        values[-2:] = [[np.nan] * 4 + [21.5, 21.8, 21.4, 21.9], [21.5, 21.8, 21.4, 21.9] + [np.nan] * 4]
+        return pm.compare(pm.Dataset(values, list("AAAABBBB")), ("B", "A"))["p_value"].to_numpy()[-2:]
+
+    (rare, rare_against), (common, against) = p_values(0.0), p_values(0.3)
+    assert rare == pytest.approx(rare_against, rel=0.6)
+    assert 5 < against / common < 20  # their weights are 1.2 and 0.1
+
+
 def test_the_switched_rows_are_counted():
     data, _, changed = switched(0.4)
     absent = np.isnan(data.array[:, :4]).all(axis=1)

@@ -35,12 +35,12 @@ EQUAL_NOISE_LEVEL = 1e-3
 MAX_WEIGHT = 20.0
 """Times the median sample's. Judged: pooled injections reach about 10, and copies of a run any weight."""
 
-SLOPE_PRIOR, SLOPE_THRESHOLD, MIN_SLOPE_SPREAD = 20.0, 0.3, 0.02
+SLOPE_PRIOR, SLOPE_THRESHOLD, MIN_SLOPE_SPREAD = 20.0, 0.2, 0.02
 """On the slope of a sample's log variance in the row's: the precision of its prior about 1, the
 distance from 1 that is halved, and the mean squared distance under which all are 1. Tuned."""
 
-MIN_CONTRAST_SLOPE = 0.5
-"""A contrast of samples whose noise ignores the row's has at most 1 / 0.5^2 times its df. Tuned."""
+MIN_CONTRAST_SLOPE = 0.7
+"""A contrast of samples whose noise ignores the row's has at most 1 / 0.7^2 times its df. Tuned."""
 
 MIN_BLOCK_SHARE = 0.4
 """Of the gaps that chance does not put in a whole group of samples, the share that must lie in one before
@@ -124,7 +124,7 @@ ROWS_A_BAND = 60
 TAIL_DF = (8.0, 60.0)
 """Bounds on the degrees of freedom of the components. Tuned for coverage."""
 
-BAND_PRIOR, CHANGE_PRIOR, MEAN_PRIOR, WEIGHT_PRIOR = 150.0, 60.0, 10.0, 10.0
+BAND_PRIOR, CHANGE_PRIOR, MEAN_PRIOR, WEIGHT_PRIOR = 150.0, 100.0, 10.0, 10.0
 """Rows' worth of prior on a band's scatter, a change's scatter, a mean, and a weight. Tuned."""
 
 SHAPE_ROWS = 15.0
@@ -139,7 +139,7 @@ OUTLIER_DEPTH, OUTLIER_SPREAD, MAX_OUTLIER_CHANCE = 3.0, 3.0, 0.04
 PROFILE_PRIOR_DF, MAX_PROFILE_SLOPE = 4.0, 1.3
 """The prior df of a peptide's noise, and the steepest slope on its protein's other peptides. Tuned."""
 
-KEPT_BATCH_VARIANCE = 3.0
+KEPT_BATCH_VARIANCE = 20.0
 """Squared standard errors of a batch's level that are left in the values for a full scatter to learn.
 Tuned. With none, a batch's residuals would sum to zero, and its last gap would seem known."""
 
@@ -182,3 +182,7 @@ wide enough to move no p-value by much, it only keeps the maximum finite."""
 DIRECTION_PRIOR_ROWS, MIN_DIRECTION_SHARE = 5.0, 0.1
 """Rows taken to switch off on each side of a contrast before any is seen, and the least share that a
 side is given. Judged: a row against the trend keeps a fifth of its significance."""
+
+SWITCHED_WEIGHT, MAX_ABSENCE_WEIGHT = 1.25, 1.2
+"""An absent row's weight gains this times the share of such rows that are switched off, up to this bound.
+Those rows leave unused the false discoveries that Benjamini and Hochberg allow them. Tuned."""

@@ -39,8 +39,9 @@ class AbsentSides:
         Whether the observed values alone cannot estimate the contrast.
     one_sided
         Whether that is because one side has no value.
-    share
-        The prior chance that an absence falls as this one does; 1 where it is not `unseen`.
+    weight
+        What the p-value is divided by (Genovese et al. 2006): the chance that an absence falls on this
+        side, and more where most such rows are switched off. 1 where the contrast is not `unseen`.
     switched
         Each row's chance of being switched off somewhere.
     """
@@ -48,12 +49,12 @@ class AbsentSides:
     rows: Ints
     unseen: Bools
     one_sided: Bools
-    share: Floats
+    weight: Floats
     switched: Floats
 
     @classmethod
     def of(cls, values: Floats, rows: Ints, unseen: Bools, design: Design, loss: LossModel) -> AbsentSides:
-        share = np.where(unseen, 1 / (len(design.contrasts) + 1 if design.joint else 2), 1.0)
+        weight = np.where(unseen, 1 / (len(design.contrasts) + 1 if design.joint else 2), 1.0)
         one_sided = np.zeros_like(unseen)
         chance = np.zeros(len(values))
         chance[loss._switching.rows] = loss._switching.chance
@@ -62,11 +63,16 @@ class AbsentSides:
             seen = ~np.isnan(values[rows[which]])
             first, second = (seen[:, side].any(axis=1) for side in (contrast.first, contrast.second))
             one_sided[which, test] = first != second
-            counts = [chance[rows[which[side]]].sum() for side in (first & ~second, second & ~first)]
+            sides = first & ~second, second & ~first
+            counts = [chance[rows[which[side]]].sum() for side in sides]
             prior, least = constants.DIRECTION_PRIOR_ROWS, constants.MIN_DIRECTION_SHARE
             up = np.clip((counts[0] + prior) / (sum(counts) + 2 * prior), least, 1 - least)
-            share[which[first & ~second], test], share[which[second & ~first], test] = up, 1 - up
-        return cls(rows, unseen, one_sided, share, chance[rows])
+            for side, own, count in zip(sides, (up, 1 - up), counts, strict=True):
+                switched = count / (side.sum() + 2 * prior)
+                weight[which[side], test] = min(
+                    own + constants.SWITCHED_WEIGHT * switched, constants.MAX_ABSENCE_WEIGHT
+                )
+        return cls(rows, unseen, one_sided, weight, chance[rows])
 
 
 def size_absent_changes(

@@ -121,18 +121,25 @@ def profile_rows(
     critical = critical_t(df, confidence)
     cut = (power * np.log1p(critical**2 / df))[:, None]
     # Absence is one discrete outcome, and could as well have fallen on another side. The chi-square
-    # tail allows for neither, so the ratio is cut by as much as divides its p-value by this side's share.
-    allowance = -2 * np.log(sides.share)
-    cut = np.ascontiguousarray((cut + np.sqrt(cut * (cut + 4 * allowance))) / 2)
+    # tail allows for neither, so the ratio is moved by as much as divides its p-value by its weight.
+    shift = 2 * np.log(sides.weight)
+    cut = np.ascontiguousarray(_moved(cut, -shift))
     settings = residuals.variance, df, power, noise_level, cut, np.ascontiguousarray(sides.one_sided)
     rows = ProfileRows(values, ignored, sides.rows.astype(np.uintp), *settings)
     found = native.profile_tests(rows, design, loss.curves, runtime.job("Testing"))
     beyond = np.abs(found["estimate"]) >= design.threshold
     if not design.joint:
         size_absent_changes(found, sides, measured, np.sqrt(loss.width**2 + residuals.variance))
-    ratios = (r * r / np.maximum(r + allowance, 1e-300) for r in (found["near"], found["far"]))
+    ratios = (_moved(ratio, shift) for ratio in (found["near"], found["far"]))
     near, far = (df[:, None] / rank * np.expm1(np.minimum(r / power[:, None], 600)) for r in ratios)
     low, high = np.minimum(found["inner"], found["outer"]), np.maximum(found["inner"], found["outer"])
     return Profiles(
         found["estimate"], low, high, (high - low) / (2 * critical[:, None]), near, far, beyond, df
     )
+
+
+def _moved(ratio: Floats, shift: Floats) -> Floats:
+    """About `ratio` + `shift` where the ratio is large, and 0 where it is 0. The opposite shift undoes it."""
+    lowered = ratio * ratio / np.maximum(ratio + np.abs(shift), 1e-300)
+    raised = (ratio + np.sqrt(ratio * (ratio + 4 * np.abs(shift)))) / 2
+    return np.where(shift > 0, raised, lowered)

@@ -48,6 +48,7 @@ _RANDOM = replace(_FINAL, levels=3, variances=4)
 _FIRST = MixturePlan(1, 2, [ChangeComponent(1.0, 0.05), ChangeComponent(3.0, 0.02)], steps=5)
 # In a cohort, a row's own values say enough for a rough first fill.
 _FIRST_WIDE = MixturePlan(1, 1, [ChangeComponent(3.0, 0.02)], steps=2)
+_STEPS_IN_BATCHES = 4  # further steps learn the few rows that span all batches too closely
 _MIN_PRESENT = 0.25  # with a smaller share of rows in every condition, all rows are learnt from
 
 
@@ -92,7 +93,8 @@ def _posterior(
     present = row_counts.counts.all(axis=1)
     if curves is not None and present.mean() >= _MIN_PRESENT:
         sample = replace(row_counts, mean=np.where(present, row_counts.mean, np.nan)).representatives(most)
-    rows = _fitted(table, sample, _RANDOM if curves is None else _FINAL)
+    plan = _RANDOM if curves is None else _FINAL
+    rows = _fitted(table, sample, replace(plan, steps=_STEPS_IN_BATCHES) if groups.has_batches else plan)
     rows = replace(
         rows,
         low_outliers=(outliers, constants.OUTLIER_DEPTH, constants.OUTLIER_SPREAD),
