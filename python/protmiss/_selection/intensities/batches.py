@@ -24,11 +24,27 @@ from protmiss._selection.samples.cell_fits import BatchLevels
 from protmiss._selection.samples.groups import SampleGroups, group_sums
 
 
+@dataclass(frozen=True)
+class ExpectedShifts:
+    """The shift of each cell that the mixture need not explain.
+
+    Attributes
+    ----------
+    inflation
+        By how much the mixture's errors then understate those of a gap.
+    kept
+        The variance that the rest of its batch's shift adds to a cell of an empty batch, over its noise.
+    """
+
+    shifts: Floats
+    inflation: float
+    kept: float
+
+
 def expected_shifts(
     values: Floats, groups: SampleGroups, curves: LossParameters | None, noise: float
-) -> tuple[Floats, float]:
-    """The shift of each cell that the mixture need not explain, and by how much its errors then
-    understate those of a gap. `noise` is the variance of a typical cell."""
+) -> ExpectedShifts:
+    """`noise` is the variance of a typical cell."""
     fitted = BatchLevels.of(values, groups.conditions, groups.batches, 1 / groups.noise)
     seen, sizes = group_sums(~np.isnan(values), groups.batches), np.bincount(groups.batches)
     if curves is not None:  # the values that a batch shows are its luckier ones
@@ -43,7 +59,8 @@ def expected_shifts(
         share = 1 - error / spread
         leverage = share * min(error / noise, 0.5)
         inflation = (1 + leverage) / (1 - leverage)
-    return (share * shifts).take(groups.batches, axis=1), inflation
+    kept = (1 - share) ** 2 * spread * (1 + 1 / (len(sizes) - 1)) / noise
+    return ExpectedShifts((share * shifts).take(groups.batches, axis=1), inflation, kept)
 
 
 @dataclass(frozen=True)
@@ -79,6 +96,7 @@ def with_batch_levels(
     groups: SampleGroups,
     curves: LossParameters | None,
     noise: float,
+    kept: float,
     fill_levels: Callable[[Floats], GapPosterior],
 ) -> GapPosterior:
     """Give each empty batch its level. Takes over the vectors of `cells`."""
@@ -103,7 +121,8 @@ def with_batch_levels(
     np.add.at(make_up, (groups.conditions, groups.batches), 1 / sizes[groups.batches])
     centres = found.mean + (fitted.effects @ make_up)[empty]
     blocks.recentre(cells.mean, centres)
-    within = np.square(cells.sd[blocks.places]) * (1 - 1 / blocks.sizes)[numbers]
+    own = np.broadcast_to(groups.noise / (groups.noise + kept), lost.shape)[lost]
+    within = np.square(cells.sd[blocks.places]) * own * (1 - 1 / blocks.sizes)[numbers]
     cells.sd[blocks.places] = np.sqrt(within + found.variance[numbers])
     p_batch = np.zeros(len(cells.mean))
     p_batch[blocks.places], cells.p_random[blocks.places] = np.minimum(found.p_batch, 1.0)[numbers], 0.0

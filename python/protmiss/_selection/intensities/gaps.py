@@ -48,7 +48,6 @@ _RANDOM = replace(_FINAL, levels=3, variances=4)
 _FIRST = MixturePlan(1, 2, [ChangeComponent(1.0, 0.05), ChangeComponent(3.0, 0.02)], steps=5)
 # In a cohort, a row's own values say enough for a rough first fill.
 _FIRST_WIDE = MixturePlan(1, 1, [ChangeComponent(3.0, 0.02)], steps=2)
-_STEPS_IN_BATCHES = 4  # further steps learn the few rows that span all batches too closely
 _MIN_PRESENT = 0.25  # with a smaller share of rows in every condition, all rows are learnt from
 
 
@@ -85,16 +84,15 @@ def _posterior(
     inflation = 1.0
     if groups.has_batches:
         noise = float(np.median(RowVariances.of(values[sample], groups).variance))
-        shifts, inflation = expected_shifts(values, groups, curves, noise)
-        table = replace(table, expected=shifts)
+        batches = expected_shifts(values, groups, curves, noise)
+        table, inflation = replace(table, expected=batches.shifts), batches.inflation
     if proteins is not None:
         table = _with_other_peptides(table, proteins, sample)
 
     present = row_counts.counts.all(axis=1)
     if curves is not None and present.mean() >= _MIN_PRESENT:
         sample = replace(row_counts, mean=np.where(present, row_counts.mean, np.nan)).representatives(most)
-    plan = _RANDOM if curves is None else _FINAL
-    rows = _fitted(table, sample, replace(plan, steps=_STEPS_IN_BATCHES) if groups.has_batches else plan)
+    rows = _fitted(table, sample, _RANDOM if curves is None else _FINAL)
     rows = replace(
         rows,
         low_outliers=(outliers, constants.OUTLIER_DEPTH, constants.OUTLIER_SPREAD),
@@ -106,7 +104,7 @@ def _posterior(
     if groups.has_batches:
         alike = SampleGroups.alike(groups.batches.max() + 1)
         fill_levels = partial(_posterior, groups=alike, proteins=proteins, loss=None)
-        posterior = with_batch_levels(posterior, values, groups, curves, noise, fill_levels)
+        posterior = with_batch_levels(posterior, values, groups, curves, noise, batches.kept, fill_levels)
     return posterior
 
 
