@@ -1,7 +1,7 @@
 """Checks that five imputers are as accurate on the scoreboard as the R functions they match.
 
 On each kind of case, the mean error may be at most 3% above the peer's, over the cases where the
-peer ran. Needs ``../shared``; exits with 1 on a miss. Name methods as arguments to run only those.
+peer ran. Needs the prepared public data; exits with 1 on a miss. Name methods as arguments to run only those.
 """
 
 from __future__ import annotations

@@ -40,7 +40,7 @@ class AbsentSides:
     one_sided
         Whether that is because one side has no value.
     weight
-        What the p-value is divided by (Genovese et al. 2006): the chance that an absence falls on this
+        What the p-value is divided by: the chance that an absence falls on this
         side, and more where most such rows are switched off. 1 where the contrast is not `unseen`.
     switched
         Each row's chance of being switched off somewhere.
