@@ -8,6 +8,7 @@ import protmiss as pm
 from protmiss._base import runtime
 from protmiss._native import imputation as native
 from protmiss.errors import collect_warnings
+from protmiss.imputation._methods.low_rank.cam import _STARTS
 from support.low_rank_tables import error, filled, hide, low_rank
 
 
@@ -26,11 +27,11 @@ def test_a_known_simplex_is_recovered_from_the_complete_rows():
     assert error(values, truth, "cam", start="complete") < 0.02
 
 
-@pytest.mark.parametrize(("start", "options"), [("nipals", {"shrink": True, "scale": True}), ("svt", {})])
-def test_it_improves_on_its_start_where_samples_are_mixtures(start, options):
+@pytest.mark.parametrize("start", ["nipals", "svt"])
+def test_it_improves_on_its_start_where_samples_are_mixtures(start):
     truth = mixture(noise=0.05)
     values = hide(truth, 0.1)
-    assert error(values, truth, "cam", start=start) < 0.8 * error(values, truth, start, **options)
+    assert error(values, truth, "cam", start=start) < 0.8 * error(values, truth, start)
 
 
 def test_a_cohort_wider_than_it_is_long():
@@ -82,3 +83,16 @@ def test_a_row_explained_by_a_source_that_its_samples_lack_is_warned_of():
     values[0] = [22, 23, np.nan, np.nan]
     with pytest.warns(pm.ProtmissWarning, match="cam put 2 values far outside"):
         assert filled(values, "cam", start="complete", rank=2)[0, 2] > 33
+
+
+@pytest.mark.parametrize("rank", [None, 3])
+@pytest.mark.parametrize(("noise", "share", "better"), [(0.05, 0.1, 1), (1.5, 0.6, 0)])
+def test_the_better_kind_of_nipals_is_the_start(monkeypatch, noise, share, better, rank):
+    truth = mixture(noise=noise)
+    values, kinds, alone = hide(truth, share), _STARTS["nipals"], []
+    with collect_warnings():
+        chosen = error(values, truth, "cam", rank=rank, max_rank=4)
+        for kind in kinds:
+            monkeypatch.setitem(_STARTS, "nipals", [kind])
+            alone.append(error(values, truth, "cam", rank=rank, max_rank=4))
+    assert chosen == alone[better] < alone[1 - better]

@@ -7,7 +7,9 @@ features' profiles then lie in a simplex whose corners are the sources' shares o
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -26,6 +28,17 @@ _STAGE = "Imputing (cam)"
 _DIMENSIONS = 10
 _SETTLED = 1e-3  # k-means stops when a step shortens the mean distance to a centre by this share
 _POOR_FIT = 1.2
+
+_FirstFill = Callable[[Block], Fill] | None
+"""Completes the table in which the simplex is sought. None keeps to the complete rows."""
+
+# The authors' NIPALS is that of pcaMethods, on standardised features. Its shrinkage helps noisy, sparse
+# rows, but pulls the corners of a clean mixture inwards. So cells set aside choose between it and the plain.
+_STARTS: dict[str, list[_FirstFill]] = {
+    "complete": [None],
+    "nipals": [partial(nipals, shrink=True, scale=True), nipals],
+    "svt": [svt],
+}
 
 
 def _nonnegative(values: Floats, basis: Floats) -> Floats:
@@ -74,13 +87,11 @@ class _Scatter:
     """Samples x sources, for 1, 2, ... sources."""
 
     @classmethod
-    def of(cls, block: Block, start: str, clusters: int, most: int) -> _Scatter:
+    def of(cls, block: Block, first: _FirstFill, clusters: int, most: int) -> _Scatter:
         used, filled = block.gaps.sum(axis=1) == 0, block.values.copy()
-        if start != "complete":
+        if first is not None:
             used[:] = True
-            # The authors' NIPALS is that of pcaMethods, on standardised features.
-            first = nipals(block, shrink=True, scale=True) if start == "nipals" else svt(block)
-            filled[block.gaps] = first.values
+            filled[block.gaps] = first(block).values
         peak = np.nanmax(filled, axis=1, keepdims=True)
         linear = np.exp2(np.maximum(filled - peak, -500))
         total = np.nanmean(linear, axis=1, keepdims=True) * linear.shape[1]
@@ -105,27 +116,41 @@ class _Scatter:
             return np.log2((sources @ mixtures.T)[cells]) + np.broadcast_to(self.level, cells.shape)[cells]
 
 
-def _chosen_rank(block: Block, start: str, clusters: int, most: int, floor: float) -> int:
-    # Complete rows must stay complete to be a start.
-    rows = block.gaps.sum(axis=1) > 0 if start == "complete" else None
-    folds = set_aside(block.gaps, block.rng("folds"), rows)[:3]
-    if not folds:
-        warn("cam: the table has too few values to set any aside, so rank 1 is used; set rank to choose")
-    errors, baseline = np.zeros(most), 0.0
+def _held_out_errors(
+    block: Block, folds: list[Bools], first: _FirstFill, ranks: range, clusters: int, floor: float
+) -> Floats:
+    """For each rank, the sum of squared errors in log2 on the cells set aside."""
+    errors = np.zeros(len(ranks))
     for hidden in folds:
         thinned = Block(block.data.derive(array=np.where(hidden, np.nan, block.values)), block.seed)
         with collect_warnings():  # the fit to the whole table gives its own
-            scatter = _Scatter.of(thinned, start, clusters, most)
-        means = np.broadcast_to(np.nanmean(thinned.values, axis=1, keepdims=True), hidden.shape)
-        baseline += np.sum((means[hidden] - block.values[hidden]) ** 2)
-        for rank in range(1, most + 1):
+            scatter = _Scatter.of(thinned, first, clusters, ranks[-1])
+        for place, rank in enumerate(ranks):
             predicted = np.maximum(scatter.predict(rank, hidden), floor)
-            errors[rank - 1] += np.sum((predicted - block.values[hidden]) ** 2)
-    if errors.min() > _POOR_FIT * baseline + 1e-9:
+            errors[place] += np.sum((predicted - block.values[hidden]) ** 2)
+    return errors
+
+
+def _row_mean_error(values: Floats, hidden: Bools) -> float:
+    means = np.nanmean(np.where(hidden, np.nan, values), axis=1, keepdims=True)
+    return float(np.sum((values - means)[hidden] ** 2))
+
+
+def _choose(block: Block, start: str, ranks: range, clusters: int, floor: float) -> tuple[_FirstFill, int]:
+    """The first fill and the rank that best predict cells set aside; on a tie, the earlier of each."""
+    firsts = _STARTS[start]
+    # Complete rows must stay complete to be a start.
+    rows = block.gaps.sum(axis=1) > 0 if start == "complete" else None
+    folds = set_aside(block.gaps, block.rng("folds"), rows)[:3]
+    if not folds and len(ranks) > 1:
+        warn("cam: the table has too few values to set any aside, so rank 1 is used; set rank to choose")
+    errors = np.array([_held_out_errors(block, folds, first, ranks, clusters, floor) for first in firsts])
+    if errors.min() > _POOR_FIT * sum(_row_mean_error(block.values, hidden) for hidden in folds) + 1e-9:
         warn(
             "cam predicts values set aside worse than row means do, so it does not suit these data; use bpca"
         )
-    return int(np.argmin(errors)) + 1
+    which, place = divmod(int(np.argmin(errors)), len(ranks))
+    return firsts[which], ranks[place]
 
 
 def cam(
@@ -137,7 +162,8 @@ def cam(
     ----------
     start
         What the simplex is found from: the ``"complete"`` rows, or the whole table as filled by
-        ``"nipals"`` or ``"svt"``.
+        ``"nipals"`` or ``"svt"``. NIPALS is run with and without ``shrink`` and ``scale``, and the
+        error on observed cells set aside chooses.
     rank
         The number of sources. None chooses it by the error on observed cells set aside.
     max_rank
@@ -145,7 +171,7 @@ def cam(
     clusters
         How many clusters of features the corners are chosen from.
     """
-    options.choice("start", start, ("complete", "nipals", "svt"))
+    options.choice("start", start, _STARTS)
     clusters = options.integer("clusters", clusters, 1, 1000)
     max_rank = options.integer("max_rank", max_rank, 1)
     rows = int(np.sum(~block.gaps.any(axis=1))) if start == "complete" else len(block.values)
@@ -154,10 +180,12 @@ def cam(
     most = min(block.values.shape[1], rows, clusters)
     floor = float(np.nanmin(block.values)) - 1
     if rank is None:
-        sources = _chosen_rank(block, start, clusters, min(max_rank, most), floor)
+        first, sources = _choose(block, start, range(1, min(max_rank, most) + 1), clusters, floor)
     else:
-        sources = usable_rank("cam", rank, most)
-    scatter = _Scatter.of(block, start, clusters, sources)
+        first, sources = _STARTS[start][0], usable_rank("cam", rank, most)
+        if len(_STARTS[start]) > 1:
+            first, _ = _choose(block, start, range(sources, sources + 1), clusters, floor)
+    scatter = _Scatter.of(block, first, clusters, sources)
     if len(scatter.corners) < sources:
         warn(f"cam: the features have too few distinct profiles, so rank {len(scatter.corners)} is used")
     values = scatter.predict(sources, block.gaps)
