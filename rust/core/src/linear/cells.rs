@@ -98,20 +98,18 @@ impl Layout {
     #[inline(always)]
     fn summarise_in_lanes(&self, y: &[f64], row: &mut Summary) {
         row.ordered.resize(self.order.len(), 0.0);
-        for (ordered, &s) in row.ordered.iter_mut().zip(&self.order) {
-            *ordered = y[s];
-        }
         row.counts.resize(self.cells.len(), 0.0);
         row.levels.resize(self.cells.len(), 0.0);
         let (mut weight, mut total, mut within) = (0.0, 0.0, 0.0);
         for ((cell, count), level) in self.cells.iter().zip(&mut row.counts).zip(&mut row.levels) {
             let w = &self.weights[cell.samples.clone()];
-            (*count, *level) = match &row.ordered[cell.samples.clone()] {
-                &[y] => (if_observed(y, w[0]), if_observed(y, y)),
-                y => {
-                    let count = sum_observed(y, w, |_| 1.0);
-                    let mean = sum_observed(y, w, |y| y) / count.max(f64::MIN_POSITIVE);
-                    within += sum_observed(y, w, |y| (y - mean) * (y - mean));
+            (*count, *level) = match &self.order[cell.samples.clone()] {
+                &[s] => (if_observed(y[s], w[0]), if_observed(y[s], y[s])),
+                samples => {
+                    let own = &mut row.ordered[cell.samples.clone()];
+                    let (count, sum) = gather(y, samples, w, own);
+                    let mean = sum / count.max(f64::MIN_POSITIVE);
+                    within += sum_observed(own, w, |y| (y - mean) * (y - mean));
                     (count, mean)
                 }
             };
@@ -133,6 +131,33 @@ fn if_observed(y: f64, value: f64) -> f64 {
     f64::from_bits(value.to_bits() & u64::from(!y.is_nan()).wrapping_neg())
 }
 
+/// Copies the `samples` of `y` to `own`, and gives the weight and the weighted sum of those observed.
+#[inline(always)]
+fn gather(y: &[f64], samples: &[usize], weights: &[f64], own: &mut [f64]) -> (f64, f64) {
+    let ((quads, rest), (by_four, last)) = (samples.as_chunks::<4>(), weights.as_chunks::<4>());
+    let (own_quads, own_rest) = own.as_chunks_mut::<4>();
+    let (mut counts, mut sums) = ([0.0; 4], [0.0; 4]);
+    for ((s, w), own) in quads.iter().zip(by_four).zip(own_quads) {
+        let quad = [y[s[0]], y[s[1]], y[s[2]], y[s[3]]];
+        for l in 0..4 {
+            counts[l] += if_observed(quad[l], w[l]);
+            sums[l] += if_observed(quad[l], w[l] * quad[l]);
+        }
+        *own = quad;
+    }
+    let (mut count, mut sum) = (total(counts), total(sums));
+    for ((&s, &w), own) in rest.iter().zip(last).zip(own_rest) {
+        *own = y[s];
+        (count, sum) = (count + if_observed(y[s], w), sum + if_observed(y[s], w * y[s]));
+    }
+    (count, sum)
+}
+
+#[inline(always)]
+fn total(lanes: [f64; 4]) -> f64 {
+    (lanes[0] + lanes[2]) + (lanes[1] + lanes[3])
+}
+
 #[inline(always)]
 fn sum_observed(y: &[f64], weights: &[f64], term: impl Fn(f64) -> f64) -> f64 {
     let ((quads, rest), (by_four, last)) = (y.as_chunks::<4>(), weights.as_chunks::<4>());
@@ -142,6 +167,5 @@ fn sum_observed(y: &[f64], weights: &[f64], term: impl Fn(f64) -> f64) -> f64 {
             lanes[l] += if_observed(quad[l], w[l] * term(quad[l]));
         }
     }
-    let sum = (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]);
-    rest.iter().zip(last).fold(sum, |sum, (&y, w)| sum + if_observed(y, w * term(y)))
+    rest.iter().zip(last).fold(total(lanes), |sum, (&y, w)| sum + if_observed(y, w * term(y)))
 }

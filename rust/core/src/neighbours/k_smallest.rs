@@ -8,7 +8,7 @@ use pulp::Arch;
 use super::tiles::{Lanes, TILE, read_ahead};
 use crate::simd::dispatch::vectorised_on;
 
-const FEW: usize = 16;
+pub const FEW: usize = 16;
 
 #[derive(Default)]
 pub struct Selector {
@@ -99,13 +99,16 @@ fn candidates(distances: &[Lanes], k: usize, slack: impl Fn(f32) -> f32, keys: &
     for lane in 0..TILE {
         coarse[lane] = (least[lane].to_bits() >> 16) as i16;
     }
-    let mut level = 0i16;
-    for bit in (0..15).rev() {
-        let (trial, mut under) = (level | 1 << bit, 0i16);
+    // The k-th smallest is the largest that has fewer than k under it.
+    let mut under = [0i16; TILE];
+    for other in coarse {
         for lane in 0..TILE {
-            under += i16::from(coarse[lane] < trial);
+            under[lane] += i16::from(other < coarse[lane]);
         }
-        level = if (under as usize) < k { trial } else { level };
+    }
+    let (wanted, mut level) = (k.min(TILE) as i16, if k > TILE { i16::MAX } else { 0 });
+    for lane in 0..TILE {
+        level = level.max(if under[lane] < wanted { coarse[lane] } else { 0 });
     }
     let bound = f32::from_bits(((level as u32) << 16 | 0xffff).min(f32::MAX.to_bits()));
     let bound = (bound + slack(bound)).min(f32::MAX);
@@ -160,10 +163,44 @@ pub fn sort_into(values: &[f64], sorted: &mut Vec<f64>) {
     }
 }
 
+/// Sorts each lane of `rows` on its own, by Batcher's (1968) odd-even merge. There must be no NaN.
+#[inline(always)]
+pub fn sort_lanes<const LANES: usize>(rows: &mut [[f64; LANES]; FEW]) {
+    macro_rules! exchange {
+        ($($low:literal $high:literal),*) => {$(
+            let (a, b) = (rows[$low], rows[$high]);
+            for l in 0..LANES {
+                rows[$low][l] = if a[l] < b[l] { a[l] } else { b[l] };
+                rows[$high][l] = if a[l] > b[l] { a[l] } else { b[l] };
+            }
+        )*};
+    }
+    exchange!(0 1, 2 3, 4 5, 6 7, 8 9, 10 11, 12 13, 14 15);
+    exchange!(0 2, 1 3, 4 6, 5 7, 8 10, 9 11, 12 14, 13 15);
+    exchange!(1 2, 5 6, 9 10, 13 14);
+    exchange!(0 4, 1 5, 2 6, 3 7, 8 12, 9 13, 10 14, 11 15);
+    exchange!(2 4, 3 5, 10 12, 11 13);
+    exchange!(1 2, 3 4, 5 6, 9 10, 11 12, 13 14);
+    exchange!(0 8, 1 9, 2 10, 3 11, 4 12, 5 13, 6 14, 7 15);
+    exchange!(4 8, 5 9, 6 10, 7 11);
+    exchange!(2 4, 3 5, 6 8, 7 9, 10 12, 11 13);
+    exchange!(1 2, 3 4, 5 6, 7 8, 9 10, 11 12, 13 14);
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::testing::table;
+
+    /// A network that sorts every sequence of zeros and ones sorts everything.
+    #[test]
+    fn the_network_sorts_all_zeros_and_ones() {
+        for bits in 0..1u32 << FEW {
+            let mut rows: [[f64; 1]; FEW] = std::array::from_fn(|i| [f64::from(bits >> i & 1)]);
+            sort_lanes(&mut rows);
+            assert_eq!(rows, std::array::from_fn(|i| [f64::from(i as u32 + bits.count_ones() >= 16)]));
+        }
+    }
 
     #[test]
     fn it_agrees_with_a_full_sort() {

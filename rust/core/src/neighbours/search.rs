@@ -43,6 +43,25 @@ pub(super) trait Predictor {
     fn meet(&mut self, query: &[f64], donors: &[&[f64]]);
     /// The value for a gap, from the number of each of its neighbours and its value there.
     fn predict(&mut self, sample: usize, neighbours: &[(usize, f64)]) -> f64;
+    /// Appends the values for all of `gaps`, whose neighbours are the same: the `donors` just met.
+    fn predict_together(&mut self, gaps: &[usize], donors: &[&[f64]], filled: &mut Vec<f64>) {
+        predict_each(self, gaps, donors, filled);
+    }
+}
+
+/// [`Predictor::predict_together`], one gap at a time.
+pub(super) fn predict_each<P: Predictor + ?Sized>(
+    predictor: &mut P,
+    gaps: &[usize],
+    donors: &[&[f64]],
+    filled: &mut Vec<f64>,
+) {
+    let mut neighbours = Vec::with_capacity(donors.len());
+    for &sample in gaps {
+        neighbours.clear();
+        neighbours.extend(donors.iter().map(|donor| donor[sample]).enumerate());
+        filled.push(if donors.is_empty() { f64::NAN } else { predictor.predict(sample, &neighbours) });
+    }
 }
 
 impl<'a> Search<'a> {
@@ -124,6 +143,7 @@ struct Worker<'a, P> {
     gated: Vec<Lanes>,
     ranked: Vec<usize>,
     slots: Vec<usize>,
+    gaps: Vec<usize>,
     /// For each slot, the last query that met it and its number there.
     met: Vec<(usize, usize)>,
     fresh: Vec<&'a [f64]>,
@@ -148,6 +168,7 @@ impl<'a, P: Predictor> Worker<'a, P> {
             gated: vec![ABSENT; window.len()],
             ranked: Vec::new(),
             slots: Vec::new(),
+            gaps: Vec::new(),
             met: vec![(usize::MAX, 0); if complete { 0 } else { window.len() * TILE }],
             fresh: Vec::new(),
             neighbours: Vec::new(),
@@ -209,11 +230,14 @@ impl<'a, P: Predictor> Worker<'a, P> {
             self.fresh.push(self.donor(slot));
         }
         self.predictor.meet(row, &self.fresh);
-        for sample in (0..row.len()).filter(|&j| row[j].is_nan()) {
-            self.neighbours.clear();
-            self.neighbours.extend(self.fresh.iter().map(|donor| donor[sample]).enumerate());
-            self.predict(sample);
+        // Gaps fall at random, so they are listed without a branch.
+        self.gaps.resize(row.len(), 0);
+        let mut count = 0;
+        for (sample, x) in row.iter().enumerate() {
+            self.gaps[count] = sample;
+            count += usize::from(x.is_nan());
         }
+        self.predictor.predict_together(&self.gaps[..count], &self.fresh, &mut self.filled);
     }
 
     fn fill_gap_by_gap(&mut self, b: usize, query: usize, own: Option<(usize, usize)>) {

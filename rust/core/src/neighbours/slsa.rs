@@ -6,14 +6,16 @@
 
 use pulp::Arch;
 
-use super::k_smallest::sort_into;
-use super::search::{Predictor, Search};
+use super::k_smallest::{FEW, sort_into, sort_lanes};
+use super::search::{Predictor, Search, predict_each};
 use super::tiles::Metric;
 use crate::error::require;
 use crate::simd::dispatch::vectorised_on;
 use crate::{Control, Result};
 
 const AT_ONCE: usize = 8;
+/// Gaps that share their neighbours are predicted this many at a time, one in each lane.
+const GAPS_AT_ONCE: usize = 4;
 /// A slope needs one more point than it uses up.
 const SPARE_POINTS: f64 = 2.0;
 /// A neighbour that varies by less than this share of its distance from the row gives no slope.
@@ -71,7 +73,13 @@ impl Predictor for Regressions<'_> {
         self.groups.clear();
         for members in self.members {
             let before = self.cells.len();
-            self.cells.extend(members.iter().map(|&j| (j, query[j])).filter(|cell| !cell.1.is_nan()));
+            self.cells.resize(before + members.len(), (0, 0.0));
+            let mut end = before;
+            for &j in members {
+                self.cells[end] = (j, query[j]);
+                end += usize::from(!query[j].is_nan());
+            }
+            self.cells.truncate(end);
             self.groups.push(usize::MAX);
             if self.cells.len() == before + 1 {
                 self.lone.extend(self.cells.pop().map(|cell| cell.0));
@@ -113,22 +121,49 @@ impl Predictor for Regressions<'_> {
             || self.combine(sample, neighbours),
         )
     }
+
+    fn predict_together(&mut self, gaps: &[usize], donors: &[&[f64]], filled: &mut Vec<f64>) {
+        if !(1..=FEW).contains(&donors.len()) {
+            return predict_each(self, gaps, donors, filled);
+        }
+        for gaps in gaps.chunks(GAPS_AT_ONCE) {
+            let means = vectorised_on(
+                self.arch,
+                #[inline(always)]
+                || self.combine_lanes(gaps, donors),
+            );
+            if means.iter().all(|mean| mean.is_finite()) {
+                filled
+                    .extend(means[..gaps.len()].iter().map(|x| self.mean + x.clamp(-self.limit, self.limit)));
+            } else {
+                predict_each(self, gaps, donors, filled);
+            }
+        }
+    }
 }
 
 impl Regressions<'_> {
     /// Puts each donor's values at the query's cells in a lane, and tells whether none is missing.
     #[inline(always)]
     fn gather(&mut self, donors: &[&[f64]]) -> bool {
-        let lanes: [&[f64]; AT_ONCE] = std::array::from_fn(|l| donors[l.min(donors.len() - 1)]);
-        self.gathered.resize(self.cells.len(), [0.0; AT_ONCE]);
-        let mut gaps = false;
-        for (xs, cell) in self.gathered.iter_mut().zip(&self.cells) {
-            for l in 0..AT_ONCE {
-                xs[l] = lanes[l][cell.0];
-                gaps |= xs[l].is_nan();
-            }
+        // Cut to one length, the donors need one check of bounds for all.
+        let (cols, mut lanes) = (self.subjects.len(), [donors[0]; AT_ONCE]);
+        for l in 0..AT_ONCE {
+            lanes[l] = &donors[l.min(donors.len() - 1)][..cols];
         }
-        !gaps
+        self.gathered.resize(self.cells.len(), [0.0; AT_ONCE]);
+        let mut sums = [0.0; AT_ONCE];
+        for (xs, &(sample, _)) in self.gathered.iter_mut().zip(&self.cells) {
+            let mut found = [0.0; AT_ONCE];
+            for l in 0..AT_ONCE {
+                found[l] = lanes[l][sample];
+            }
+            for l in 0..AT_ONCE {
+                sums[l] += found[l];
+            }
+            *xs = found;
+        }
+        !sums.iter().sum::<f64>().is_nan()
     }
 
     /// Fits the query to the gathered donors. If they are `WHOLE`, all lanes share their counts.
@@ -186,6 +221,39 @@ impl Regressions<'_> {
         }
     }
 
+    /// As `combine` for a few gaps, about the query's mean; NaN where the weights leave their range.
+    #[inline(always)]
+    fn combine_lanes(&self, gaps: &[usize], donors: &[&[f64]]) -> [f64; GAPS_AT_ONCE] {
+        let samples: [usize; GAPS_AT_ONCE] = std::array::from_fn(|l| gaps[l.min(gaps.len() - 1)]);
+        let intercepts: [usize; GAPS_AT_ONCE] =
+            std::array::from_fn(|l| 2 + self.groups[self.subjects[samples[l]]]);
+        let mut guesses = [[f64::INFINITY; GAPS_AT_ONCE]; FEW];
+        let fits = self.fits.chunks_exact(self.ends.len() + 3);
+        for ((guess, donor), fit) in guesses.iter_mut().zip(donors).zip(fits) {
+            let (mut xs, mut levels) = ([0.0; GAPS_AT_ONCE], [0.0; GAPS_AT_ONCE]);
+            for l in 0..GAPS_AT_ONCE {
+                (xs[l], levels[l]) = (donor[samples[l]], fit[intercepts[l]]);
+            }
+            for l in 0..GAPS_AT_ONCE {
+                guess[l] = levels[l] + fit[1] * (xs[l] - self.mean);
+            }
+        }
+        let mut sorted = guesses;
+        sort_lanes(&mut sorted);
+        let [mut medians, mut reaches, mut sums, mut totals] = [[0.0; GAPS_AT_ONCE]; 4];
+        for l in 0..GAPS_AT_ONCE {
+            (medians[l], reaches[l]) = kept_range(donors.len(), |rank| sorted[rank][l]);
+        }
+        for (guess, &weight) in guesses.iter().zip(&self.weights) {
+            for l in 0..GAPS_AT_ONCE {
+                let keep = (guess[l] - medians[l]).abs() <= reaches[l];
+                let weight = f64::from_bits(weight.to_bits() & 0u64.wrapping_sub(u64::from(keep)));
+                (sums[l], totals[l]) = (sums[l] + weight * guess[l], totals[l] + weight);
+            }
+        }
+        std::array::from_fn(|l| ratio(sums[l], totals[l]))
+    }
+
     /// The weighted mean of the neighbours' predictions that lie near their median.
     #[inline(always)]
     fn combine(&mut self, sample: usize, neighbours: &[(usize, f64)]) -> f64 {
@@ -195,11 +263,7 @@ impl Regressions<'_> {
             *guess = self.fits[donor * stride + intercept] + self.fits[donor * stride + 1] * (x - self.mean);
         }
         sort_into(&self.guesses, &mut self.sorted);
-        let median = quartile(&self.sorted, 2);
-        let half_range = (quartile(&self.sorted, 3) - quartile(&self.sorted, 1)) / 2.0;
-        // The middle one or two always stay, however tight the quartiles.
-        let reach = half_range.max(self.sorted[self.sorted.len() / 2] - median) * (1.0 + SLACK);
-
+        let (median, reach) = kept_range(self.sorted.len(), |rank| self.sorted[rank]);
         let kept =
             || neighbours.iter().zip(&self.guesses).map(|(n, &x)| (n.0, x, (x - median).abs() <= reach));
         let weight = |donor: usize, keep| f64::from_bits(self.weights[donor].to_bits() * u64::from(keep));
@@ -220,13 +284,24 @@ fn weighted_mean(pairs: impl Iterator<Item = (f64, f64)>) -> f64 {
     for (weight, x) in pairs {
         (sum, total) = (sum + weight * x, total + weight);
     }
+    ratio(sum, total)
+}
+
+#[inline(always)]
+fn ratio(sum: f64, total: f64) -> f64 {
     if (1e-200..1e200).contains(&total) { sum / total } else { f64::NAN }
 }
 
-/// Quartile number `which`, interpolated as NumPy and R do by default.
-#[inline]
-fn quartile(sorted: &[f64], which: usize) -> f64 {
-    let at = (sorted.len() - 1) * which;
-    let (below, above) = (sorted[at / 4], sorted[at.div_ceil(4)]);
-    below + (at % 4) as f64 / 4.0 * (above - below)
+/// The median of `count` sorted predictions, and how far from it one may lie and be kept.
+#[inline(always)]
+fn kept_range(count: usize, sorted: impl Fn(usize) -> f64) -> (f64, f64) {
+    // Interpolated as NumPy and R do by default.
+    let quartile = |which: usize| {
+        let at = (count - 1) * which;
+        let (below, above) = (sorted(at / 4), sorted(at.div_ceil(4)));
+        below + (at % 4) as f64 / 4.0 * (above - below)
+    };
+    let (median, half_range) = (quartile(2), (quartile(3) - quartile(1)) / 2.0);
+    // The middle one or two always stay, however tight the quartiles.
+    (median, half_range.max(sorted(count / 2) - median) * (1.0 + SLACK))
 }

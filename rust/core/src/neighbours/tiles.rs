@@ -42,7 +42,17 @@ impl Scale {
         };
         let none = (f64::INFINITY, f64::NEG_INFINITY);
         let (low, high) = (values.par_chunks(1 << 16))
-            .map(|chunk| chunk.iter().map(|&x| (x, x)).fold(none, widen))
+            .map(|chunk| {
+                // Several running ranges do not wait on one another.
+                let (eights, rest) = chunk.as_chunks::<8>();
+                let (mut lows, mut highs) = ([none.0; 8], [none.1; 8]);
+                for xs in eights {
+                    for l in 0..8 {
+                        (lows[l], highs[l]) = widen((lows[l], highs[l]), (xs[l], xs[l]));
+                    }
+                }
+                lows.into_iter().zip(highs).chain(rest.iter().map(|&x| (x, x))).fold(none, widen)
+            })
             .reduce(|| none, widen);
         let factor = 2.0 / (high - low);
         Self { centre: (low + high) / 2.0, factor: if factor.is_finite() { factor } else { 1.0 } }
@@ -119,8 +129,13 @@ impl Tiles {
     }
 
     pub fn observed_cells(&self, row: &[f64], cells: &mut Vec<(u32, f32)>) {
-        cells.clear();
-        cells.extend((0u32..).zip(row).filter(|(_, x)| !x.is_nan()).map(|(j, &x)| (j, self.scale.apply(x))));
+        cells.resize(row.len(), (0, 0.0));
+        let mut count = 0;
+        for (sample, &x) in (0u32..).zip(row) {
+            cells[count] = (sample, self.scale.apply(x));
+            count += usize::from(!x.is_nan());
+        }
+        cells.truncate(count);
     }
 
     #[inline(always)]
