@@ -110,11 +110,12 @@ def frmf(*, repeats: int = 2, rows: int = 1935) -> Tables:
     yield "Setting 2, 5% set aside, rank 3", pd.DataFrame(found).T
 
 
-def cam(*, repeats: int = 2, rows: int = 1935) -> Tables:
+def cam(*, repeats: int = 6, rows: int = 1935) -> Tables:
     """The paper scores CAM on the un-logged scale, and its code standardises each protein first."""
     methods: dict[str, dict[str, object]] = {name: {"method": name} for name in ("mean", "nipals", "svt")}
-    methods["nipals"] |= {"shrink": True, **SCALED}  # as the authors have it, and as `cam` starts
-    methods |= {f"cam from {x}": {"method": "cam", "start": x} for x in ("complete", "nipals", "svt")}
+    methods["nipals"] |= {"shrink": True, **SCALED}  # as the authors have it
+    starts = "complete", "shrunk_nipals", "svt", "nipals"
+    methods |= {f"cam from {start}": {"method": "cam", "start": start} for start in starts}
     records = []
     for masked, (name, options) in product(masked_tables(repeats, rows), methods.items()):
         filled = pm.impute(masked.data, **options)

@@ -32,11 +32,13 @@ _POOR_FIT = 1.2
 _FirstFill = Callable[[Block], Fill] | None
 """Completes the table in which the simplex is sought. None keeps to the complete rows."""
 
-# The authors' NIPALS is that of pcaMethods, on standardised features. Its shrinkage helps noisy, sparse
-# rows, but pulls the corners of a clean mixture inwards. So cells set aside choose between it and the plain.
+# The authors' NIPALS is that of pcaMethods, on standardised features. Its shrinkage steadies sparse rows,
+# but pulls the corners of a clean mixture inwards. Where a start has several fills, cells set aside choose.
+_SHRUNK = partial(nipals, shrink=True, scale=True)
 _STARTS: dict[str, list[_FirstFill]] = {
     "complete": [None],
-    "nipals": [partial(nipals, shrink=True, scale=True), nipals],
+    "nipals": [_SHRUNK, nipals],
+    "shrunk_nipals": [_SHRUNK],
     "svt": [svt],
 }
 
@@ -162,8 +164,8 @@ def cam(
     ----------
     start
         What the simplex is found from: the ``"complete"`` rows, or the whole table as filled by
-        ``"nipals"`` or ``"svt"``. NIPALS is run with and without ``shrink`` and ``scale``, and the
-        error on observed cells set aside chooses.
+        ``"svt"`` or by ``"shrunk_nipals"``, which has ``shrink`` and ``scale`` as in the paper.
+        ``"nipals"`` tries that and plain NIPALS, and chooses by the error on observed cells set aside.
     rank
         The number of sources. None chooses it by the error on observed cells set aside.
     max_rank
