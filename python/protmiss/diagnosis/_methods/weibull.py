@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from scipy.special import ndtri
@@ -121,22 +121,29 @@ class _Curve:
 
     def fit(self) -> tuple[float, float, float]:
         """The floor, hazard and shape that minimise equation 15, by L-BFGS-B from a grid's best point."""
-        from scipy.optimize import minimize
+        from scipy.optimize import Bounds, minimize
 
         unit = _TOTAL_WEIGHT / float(np.sum(1 / self.variance[self.used]))
         parts = self.scaled, self.share, self.tail, unit / self.variance
         curve = native.WeibullCurve(*(part[self.used] for part in parts))
 
-        def loss(logs: Floats) -> tuple[float, tuple[float, float]]:
+        # SciPy's own memory of the last point, with ``jac=True``, takes longer than the loss does.
+        @cache
+        def loss(first: float, second: float) -> tuple[float, tuple[float, float]]:
             # In the logarithms of the log hazard and of the shape, the valley of the loss is straight.
-            log_hazard, shape = math.exp(logs[0]), math.exp(logs[1])
+            log_hazard, shape = math.exp(first), math.exp(second)
             at = curve.loss(log_hazard, shape)
             return at.value, (at.by_log_hazard * log_hazard, at.by_shape * shape)
 
         start = curve.start(_LOG_HAZARDS, _SHAPES)
-        logs, bounds = np.log([start.log_hazard, start.shape]), np.log([_LOG_HAZARDS, _SHAPES])
-        tolerances = {name: value * min(unit, 1) for name, value in _TOLERANCES.items()}
-        found = minimize(loss, logs, method="L-BFGS-B", jac=True, bounds=bounds, options=tolerances)
+        found = minimize(
+            lambda logs: loss(*logs.tolist())[0],
+            np.log([start.log_hazard, start.shape]),
+            method="L-BFGS-B",
+            jac=lambda logs: loss(*logs.tolist())[1],
+            bounds=Bounds(*np.log([_LOG_HAZARDS, _SHAPES]).T),
+            options={name: value * min(unit, 1) for name, value in _TOLERANCES.items()},
+        )
         log_hazard, shape = np.exp(found.x).tolist()
         level = curve.loss(log_hazard, shape).level if self.fall > self.least_fall else 1.0
         return level, math.exp(log_hazard), shape
@@ -154,7 +161,7 @@ class _Curve:
 
 
 def _split(column: Floats, gaps: Bools) -> tuple[Floats, Floats]:
-    return np.sort(column[~gaps]), np.sort(column[gaps])
+    return np.sort(np.extract(~gaps, column)), np.sort(np.extract(gaps, column))
 
 
 @dataclass(frozen=True)
@@ -199,7 +206,7 @@ def _findings(fill: str, settings: _Settings, group: Group) -> dict[int, Finding
         if (curve := _Curve.of(ordered[j], filled, settings.whole)) and (trend := curve.trend()):
             trends[j] = trend
     pooled = _pooled(group, table, settings.whole) if len(trends) < len(samples) else None
-    findings = {}
+    findings, names = {}, group.data.samples
     for j in samples:
         runtime.report(_STAGE, j / table.shape[1])
         gaps = group.gaps[:, j]
@@ -210,9 +217,9 @@ def _findings(fill: str, settings: _Settings, group: Group) -> dict[int, Finding
         else:
             status, share, eta = ROUGH, rough_share(table[:, j], gaps), float(np.median(ordered[j]))
         line, curve_of_p = posterior(ordered[j], 1 - len(ordered[j]) / len(gaps), share, eta)
-        p_mcar = curve_of_p.at(group.row_maxima[gaps])
+        p_mcar = curve_of_p.at(group.row_maxima.compress(gaps))
         if status == OK:
-            low, high = settings.limits(table[:, j], gaps, str(group.data.samples[j]))
+            low, high = settings.limits(table[:, j], gaps, str(names[j]))
             bounds = min(low, share), max(high, share)
             findings[j] = Finding(share, p_mcar, OK, bounds, SampleCurves(trends[j], line, curve_of_p))
         else:

@@ -62,14 +62,13 @@ def _spread(values: Floats, table: RowMoments) -> Callable[[RowMoments], Floats]
     return spread
 
 
-def _subject_counts(block: Block, values: Floats) -> Floats:
+def _subject_counts(subjects: Ints, values: Floats) -> Floats:
     """For each cell, how many values its row has in the same subject."""
-    subjects = block.subjects
     members = (subjects[:, None] == np.arange(subjects.max() + 1)).astype(np.float32)
     return (np.isfinite(values).astype(np.float32) @ members)[:, subjects]
 
 
-def _hide(block: Block, table: RowMoments) -> tuple[Ints, Floats]:
+def _hide(block: Block, subjects: Ints, table: RowMoments) -> tuple[Ints, Floats]:
     """Rows of every intensity, each with one cell hidden, or every second one with a whole subject.
 
     Rows and cells are chosen by rank, so that neither their order nor the seed matters.
@@ -79,7 +78,7 @@ def _hide(block: Block, table: RowMoments) -> tuple[Ints, Floats]:
     values, turn = block.values[rows], np.arange(len(rows))
     ranks = (turn * 0.6180339887 % 1 * table.counts[rows]).astype(int)
     columns = np.argsort(values, axis=1)[turn, ranks]
-    subject = block.subjects == block.subjects[columns, None]
+    subject = subjects == subjects[columns, None]
     whole = (turn % 2 == 1) & (np.isfinite(values) & ~subject).any(axis=1)
     values[subject & whole[:, None]] = np.nan
     values[turn, columns] = np.nan
@@ -92,7 +91,8 @@ def with_noise(block: Block, additive: Additive, values: Floats, probe: Probe | 
     gaps_a_row = block.values.shape[1] - table.counts
     sd = np.repeat(spread(table), gaps_a_row)
     if probe is not None and (table.counts > 1).any():
-        rows, hidden = _hide(block, table)
+        subjects = block.subjects
+        rows, hidden = _hide(block, subjects, table)
         scale = spread(RowMoments.of(hidden, additive.offsets))[:, None]
         errors = (completed(hidden, probe(hidden, rows)) - block.values[rows]) / np.where(
             scale > 0, scale, np.nan
@@ -102,10 +102,10 @@ def with_noise(block: Block, additive: Additive, values: Floats, probe: Probe | 
         def multiple(chosen: Floats) -> float:
             return float(np.sqrt((np.sum(chosen**2) + _PRIOR_PROBES) / (len(chosen) + _PRIOR_PROBES)))
 
-        if block.subjects.max() + 1 == len(block.subjects):
+        if subjects.max() + 1 == len(subjects):
             sd *= multiple(errors[scored])
         else:  # a gap is far better known when another run of its subject has a value
-            helped = _subject_counts(block, hidden) > 0
+            helped = _subject_counts(subjects, hidden) > 0
             near, far = multiple(errors[scored & helped]), multiple(errors[scored & ~helped])
-            sd *= np.where(_subject_counts(block, block.values)[block.gaps] > 0, near, far)
+            sd *= np.where(_subject_counts(subjects, block.values)[block.gaps] > 0, near, far)
     return Fill(values, sd, RowNoise(values, sd, table.counts, gaps_a_row, block.seed))
