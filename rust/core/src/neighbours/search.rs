@@ -2,6 +2,8 @@
 //! hands them to a predictor. A query never meets the donor row that it came from, which is all
 //! that leaving a row out takes.
 
+use std::ops::Range;
+
 use pulp::Arch;
 
 use super::k_smallest::Selector;
@@ -11,10 +13,15 @@ use crate::error::require;
 use crate::simd::dispatch::vectorised_on;
 use crate::{Control, Matrix, Result};
 
+/// A window of fewer tiles x samples than this stays in cache. Its queries are then so quickly filled
+/// that a worker's buffers are worth keeping for several tiles.
+const SMALL_WINDOW: usize = 1024;
+const TILES_A_WORKER: usize = 8;
+
 /// How many queries share one pass over the donors: many if those do not fit in cache, unless the
 /// pass would then be too long to interrupt.
 fn batch_size(tiles: usize, cols: usize) -> usize {
-    if (1024..200_000).contains(&(tiles * cols)) { TILE } else { 16 }
+    if (SMALL_WINDOW..200_000).contains(&(tiles * cols)) { TILE } else { 16 }
 }
 
 /// Over this many tiles or more, a query ranks its nearest donors once for all its gaps.
@@ -102,22 +109,29 @@ impl<'a> Search<'a> {
         let every_tile: Vec<usize> = (0..groups.len()).collect();
         let complete = tiles.complete();
 
-        let work = |tile: usize| {
-            let window = if self.reach.cols() == 0 { &every_tile } else { self.reach.row(tile) };
-            let mut worker = Worker::new(self, &tiles, window, complete, predictor());
-            for batch in groups[tile].chunks(worker.cells.len()) {
-                control.check()?;
-                worker.fill(batch, &places, control)?;
-            }
-            Ok(worker.filled)
-        };
+        let window =
+            |tile: usize| if self.reach.cols() == 0 { &every_tile[..] } else { self.reach.row(tile) };
         let busy: Vec<usize> = (0..groups.len()).filter(|&tile| !groups[tile].is_empty()).collect();
+        let work = |at: Range<usize>| {
+            let own = &busy[at];
+            let mut worker = Worker::new(self, &tiles, window(own[0]), complete, predictor());
+            for &tile in own {
+                worker.window = window(tile);
+                for batch in groups[tile].chunks(worker.cells.len()) {
+                    control.check()?;
+                    worker.fill(batch, &places, control)?;
+                }
+            }
+            Ok((own, worker.filled))
+        };
         let mut filled = vec![f64::NAN; starts[self.owners.len()]];
-        let scatter = |(tile, values): (usize, Vec<f64>)| {
-            let cells = groups[tile].iter().flat_map(|&query| starts[query]..starts[query + 1]);
+        let scatter = |(own, values): (&[usize], Vec<f64>)| {
+            let queries = own.iter().flat_map(|&tile| &groups[tile]);
+            let cells = queries.flat_map(|&query| starts[query]..starts[query + 1]);
             cells.zip(values).for_each(|(cell, value)| filled[cell] = value);
         };
-        control.fold_blocks(busy.len(), 1, |at| Ok((busy[at.start], work(busy[at.start])?)), scatter)?;
+        let small = window(0).len() * self.donors.cols() < SMALL_WINDOW;
+        control.fold_blocks(busy.len(), if small { TILES_A_WORKER } else { 1 }, work, scatter)?;
         Ok(filled)
     }
 }
@@ -126,7 +140,7 @@ fn count_gaps(row: &[f64]) -> usize {
     row.iter().filter(|x| x.is_nan()).count()
 }
 
-/// Fills the queries of one tile. A slot is a donor's position in the tile's window.
+/// Fills the queries of a tile at a time. A slot is a donor's position in that tile's window.
 struct Worker<'a, P> {
     search: &'a Search<'a>,
     tiles: &'a Tiles,

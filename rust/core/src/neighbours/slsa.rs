@@ -11,6 +11,7 @@ use super::search::{Predictor, Search, predict_each};
 use super::tiles::Metric;
 use crate::error::require;
 use crate::simd::dispatch::vectorised_on;
+use crate::simd::exp::exp;
 use crate::{Control, Result};
 
 const AT_ONCE: usize = 8;
@@ -216,9 +217,11 @@ impl Regressions<'_> {
                 *intercept = if !WHOLE && x[l].is_nan() { overall[l] } else { y[l] - slope[l] * x[l] };
             }
         }
-        for distance in &distance[..donors] {
-            self.weights.push((self.fits[0] - distance).exp());
+        let mut nearer = [self.fits[0]; AT_ONCE];
+        for l in 0..AT_ONCE {
+            nearer[l] -= distance[l];
         }
+        self.weights.extend(&exp(nearer)[..donors]);
     }
 
     /// As `combine` for a few gaps, about the query's mean; NaN where the weights leave their range.
