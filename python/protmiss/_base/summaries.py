@@ -44,6 +44,12 @@ def column_quantiles(values: Floats, level: float, minus: Floats | float = 0.0) 
     return result
 
 
+def row_extremes(extreme: np.ufunc, values: Floats) -> Floats:
+    """Each row's `np.fmin` or `np.fmax`. NumPy is several times slower along short rows than across them."""
+    blocks = runtime.row_blocks(*values.shape)
+    return np.concatenate([extreme.reduce(np.ascontiguousarray(values[rows].T)) for rows in blocks])
+
+
 @dataclass(frozen=True)
 class RowMoments:
     """Each row's number of values, their mean (0 without any) and their sum of squares about it."""
@@ -60,7 +66,7 @@ class RowMoments:
             part = values[rows] - offsets
             gaps = np.isnan(part)
             part = np.where(gaps, 0.0, part)
-            moments.counts[rows] = values.shape[1] - np.count_nonzero(gaps, axis=1)
+            moments.counts[rows] = values.shape[1] - np.einsum("ij->i", gaps, dtype=np.int64)
             moments.means[rows] = np.einsum("ij->i", part) / np.maximum(moments.counts[rows], 1)
             part -= moments.means[rows, None]
             part *= ~gaps
@@ -103,7 +109,7 @@ class Additive:
 
     def predict(self, values: Floats) -> Floats:
         """The guess for each gap of the table that was summarised."""
-        rows, columns = np.nonzero(np.isnan(values))
+        rows, columns = np.divmod(np.flatnonzero(np.isnan(values)), values.shape[1])
         return self.rows.means[rows] + self.offsets[columns]
 
 

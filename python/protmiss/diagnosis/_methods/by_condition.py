@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from protmiss._base.arrays import Bools, Floats, Ints
-from protmiss._base.summaries import Additive, completed
+from protmiss._base.summaries import Additive, completed, row_extremes
 from protmiss._neighbours import Slsa
 from protmiss.dataset import Dataset
 from protmiss.diagnosis._contract import OK, Estimate
@@ -48,7 +48,7 @@ class Group:
 
     @cached_property
     def row_maxima(self) -> Floats:
-        return np.fmax.reduce(self.data.array, axis=1)
+        return row_extremes(np.fmax, self.data.array)
 
     def filled(self, how: str) -> Floats:
         """The table after a first imputation that takes every gap to be MCAR."""

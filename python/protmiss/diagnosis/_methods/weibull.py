@@ -121,7 +121,7 @@ class _Curve:
 
     def fit(self) -> tuple[float, float, float]:
         """The floor, hazard and shape that minimise equation 15, by L-BFGS-B from a grid's best point."""
-        from scipy.optimize import Bounds, minimize
+        from scipy.optimize import minimize
 
         unit = _TOTAL_WEIGHT / float(np.sum(1 / self.variance[self.used]))
         parts = self.scaled, self.share, self.tail, unit / self.variance
@@ -141,7 +141,7 @@ class _Curve:
             np.log([start.log_hazard, start.shape]),
             method="L-BFGS-B",
             jac=lambda logs: loss(*logs.tolist())[1],
-            bounds=Bounds(*np.log([_LOG_HAZARDS, _SHAPES]).T),
+            bounds=np.log([_LOG_HAZARDS, _SHAPES]).tolist(),
             options={name: value * min(unit, 1) for name, value in _TOLERANCES.items()},
         )
         log_hazard, shape = np.exp(found.x).tolist()

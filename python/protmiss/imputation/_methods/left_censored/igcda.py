@@ -13,7 +13,7 @@ from scipy.special import ndtr
 
 from protmiss._base import options, runtime
 from protmiss._base.arrays import Floats, Ints
-from protmiss._base.summaries import Additive, observed_sorted, sorted_quantile
+from protmiss._base.summaries import Additive, observed_sorted, row_extremes, sorted_quantile
 from protmiss.diagnosis._methods.gap_probability import QQLine
 from protmiss.errors import listing, warn
 from protmiss.imputation._contract import Block, Fill
@@ -71,9 +71,11 @@ def igcda(block: Block, *, quantile: float = 0.5) -> Fill:
     """
     quantile = options.number("quantile", quantile, 0, 1)
     values, additive = block.values, Additive.of(block.values)
-    rows, columns = np.nonzero(block.gaps)
-    guesses, minima = additive.predict(values), np.fmin.reduce(values, axis=1)[rows]
-    by_sample = np.split(np.argsort(columns, kind="stable"), np.cumsum(block.gaps.sum(axis=0))[:-1])
+    rows, columns = np.divmod(np.flatnonzero(block.gaps), values.shape[1])
+    guesses, minima = additive.predict(values), row_extremes(np.fmin, values)[rows]
+    # NumPy sorts short integers by their digits, which is far quicker.
+    order = np.argsort(columns.astype(np.min_scalar_type(values.shape[1])), kind="stable")
+    by_sample = np.split(order, np.cumsum(np.bincount(columns, minlength=values.shape[1]))[:-1])
     distributions, sd, flat = [], np.empty(len(rows)), []
     for j, places in enumerate(by_sample):
         runtime.report("Fitting each sample's distribution", j / len(by_sample))
