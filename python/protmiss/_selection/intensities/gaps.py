@@ -116,7 +116,8 @@ def _with_other_peptides(table: MixtureData, proteins: Ints, sample: Ints) -> Mi
     """Add to what is expected of each row the profile of its protein's other peptides."""
     values, shifts = table.values, table.expected
     plan = _FIRST if values.shape[1] <= constants.FULL_SAMPLES else _FIRST_WIDE
-    first = GapPosterior.under(replace(_fitted(table, sample, plan), sweeps=constants.FITTING_SWEEPS))
+    rough = replace(_fitted(table, sample, plan), most_parts=1, sweeps=constants.FITTING_SWEEPS)
+    first = GapPosterior.under(rough)
     mean = first.mean
     if shifts is not None:
         values, mean = values - shifts, mean - shifts[np.isnan(values)]
