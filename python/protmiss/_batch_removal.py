@@ -86,7 +86,7 @@ def remove_batch(
             else source.array.copy()
         )
         precision = np.minimum(_POOR_SAMPLE * np.median(groups.noise) / groups.noise, 1.0)
-        filled, empty = _take_shifts_out(values, source.array, model, used * precision)
+        filled, empty = _take_shifts_out(values, source.array, model, precision * used)
         step = Step(_STEP, {"batches": int(batches.max()) + 1, "formula": formula, "weights": weights})
         free = source.derive(array=values, step=step)
         if not isinstance(data, Imputation):

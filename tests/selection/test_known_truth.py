@@ -20,6 +20,12 @@ def test_the_loss_model_is_recovered(each, fewest):
     assert model.offset_sd == pytest.approx(truth.offset_sd, rel=0.2)
 
 
+def test_a_table_without_gaps_loses_nothing():
+    model = pm.fit_loss(draw(300).complete)
+    assert (model.detection([15.0, 30.0]) > 0.999).all(axis=None)
+    assert model.samples.isna().all(axis=None)
+
+
 def test_one_sample_with_more_random_loss_is_told_apart():
     random = np.r_[0.3, np.full(7, 0.02)]
     truth = draw(random=random)

@@ -28,7 +28,7 @@ _BLUR = np.maximum(constants.FALL_BLUR * np.abs(_SIZES), 0.01)
 _SMOOTHER = special.softmax(-0.5 * np.square((_SIZES[:, None] - _SIZES) / _BLUR), axis=0)
 _FEW = 3.0  # rows that vanish, which are no sign yet that others go unidentified
 _SHARE_EVIDENT = 0.1  # of unidentified rows: the rest lie near the curve, which explains them too; tuned
-_MAX_ROWS, _EM_STEPS = 2000, 30
+_MAX_ROWS, _EM_STEPS = 1000, 30
 
 
 @dataclass(frozen=True)
@@ -55,17 +55,13 @@ def fit_falls(seen: Floats, seen_variance: Floats, height: Floats, width: Floats
     measured = special.softmax(-0.5 * distance**2 / (seen_variance[some, None] + _STEP**2 / 4), axis=1)
     measured[measured < 1e-30] = 0.0  # subnormal numbers are slow
     # Rows go unidentified no more often than the curves fail to explain an absence.
-    evidence = (
-        max(switched.sum() - _FEW, 0.0)
-        / _SHARE_EVIDENT
-        / (weight * measured.sum(axis=0) + _PRIOR).dot(_UNIDENTIFIED)
-    )
+    counts = _PRIOR + weight * measured.sum(axis=0)
+    evidence = max(switched.sum() - _FEW, 0.0) / _SHARE_EVIDENT / (counts @ _UNIDENTIFIED)
     unidentified = np.outer(1 - switched * max(1 - evidence, 0.0), _UNIDENTIFIED)
     hidden = unidentified + (1 - unidentified) * special.ndtr((_SIZES - height[:, None]) / width[:, None])
     some, absent_weight = _thinned(height)
     likelihood = np.vstack([measured, hidden[some]])
     weights = np.r_[np.full(len(measured), weight), np.full(len(some), absent_weight)]
-    counts = _PRIOR + weight * measured.sum(axis=0)
     for _ in range(_EM_STEPS):
         counts = _PRIOR + _SMOOTHER @ (counts * ((weights / (likelihood @ counts)) @ likelihood))
 
@@ -83,4 +79,4 @@ def fit_falls(seen: Floats, seen_variance: Floats, height: Floats, width: Floats
 def _thinned(values: Floats) -> tuple[Ints, int]:
     """Evenly spaced ranks of the values, and how many values each stands for."""
     step = max(-(-len(values) // _MAX_ROWS), 1)
-    return np.argsort(values.round(9), kind="stable")[step // 2 :: step], step
+    return np.argsort(values.round(9))[step // 2 :: step], step
