@@ -32,7 +32,7 @@ def limpa_impute() -> Iterator[Row]:
     data, inputs = ionstar()
     ours = afresh(pm.impute, data)
     peer = r_seconds(["limpa"], "dpcImpute(y, dpc = dpcCN(y), verbose = FALSE)", setup=_NAMES, **inputs)
-    yield Row("`impute`, IonStar (30,607 x 20)", ours, "limpa `dpcCN` + `dpcImpute`", peer, 50)
+    yield Row("`impute`, IonStar (30,607 x 20)", ours, "limpa `dpcCN` + `dpcImpute`", peer, 150)
 
 
 @benchmark
@@ -45,7 +45,7 @@ def limpa_proteins() -> Iterator[Row]:
         eBayes(dpcDE(proteins, model.matrix(~ factor(group)), plot = FALSE))
     """
     peer = r_seconds(["limpa"], code, setup=f"{_NAMES}; curve <- dpcCN(y)", **inputs)
-    yield Row("`compare`, proteins of IonStar, four contrasts", ours, "limpa `dpcQuant` + `dpcDE`", peer, 50)
+    yield Row("`compare`, proteins of IonStar, four contrasts", ours, "limpa `dpcQuant` + `dpcDE`", peer, 150)
 
 
 @benchmark
