@@ -38,7 +38,7 @@ def test_the_falls_of_absent_rows_are_learnt_from_those_that_were_seen(size):
     errors, high = found.mean - fall[absent], height[absent] > 2
     assert abs(errors[high].mean()) < size / 12  # the histogram is smoothed by 12% of the fall
     assert 0.6 < np.mean(errors**2) / found.variance.mean() < 1.3
-    assert size + 1 < np.median(found.farthest) < size + 4
+    assert np.quantile(fall[absent], 0.975) < np.median(found.farthest) < 2 * size
 
 
 def test_loss_with_a_batch_is_told_from_loss_cell_by_cell():

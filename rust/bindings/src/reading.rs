@@ -8,10 +8,12 @@ use crate::arrays::to_array2;
 use crate::job::to_python;
 
 type Vector<'py, T> = Bound<'py, PyArray1<T>>;
+/// The offsets and the bytes of a column of text.
+type TextColumn = (Py<PyArray1<i32>>, Py<PyArray1<u8>>);
 
 #[pyclass(frozen, get_all)]
 struct Columns {
-    texts: Vec<(Py<PyArray1<i32>>, Py<PyArray1<u8>>)>,
+    texts: Vec<TextColumn>,
     numbers: Py<PyArray2<f64>>,
     lines: usize,
     ascii: bool,
