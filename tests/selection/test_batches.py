@@ -54,6 +54,16 @@ def test_draws_have_the_stated_spread_and_move_a_lost_batch_together():
     assert np.corrcoef(z[:, first, 0].ravel(), z[:, first, 1].ravel())[0, 1] > 0.7
 
 
+def test_intervals_cover_where_batches_are_small_and_hardly_shift():
+    rng = np.random.default_rng(0)
+    complete = rng.normal(24, 2, (1500, 1)) + rng.normal(0, 0.3, (1500, 18))
+    lost = (rng.random((1500, 6)) < 0.15).repeat(3, axis=1)
+    sheet = pd.DataFrame({"condition": list("AB") * 9, "batch": np.repeat(list("uvwxyz"), 3)})
+    filled = pm.impute(pm.Dataset(np.where(lost, np.nan, complete), sheet))
+    z = (filled.values.to_numpy() - complete)[lost] / filled.sd.to_numpy()[lost]
+    assert z.std() == pytest.approx(1, abs=0.1)
+
+
 def test_the_diagnosis_gives_batches_their_share(study):
     diagnosis, gaps = pm.diagnose(study.data), np.isnan(study.data.array)
     truth = study.lost.sum(axis=0) / gaps.sum(axis=0)

@@ -174,6 +174,7 @@ def _peptide_prior(peptides: _Peptides, batches: list[Ints]) -> tuple[Floats, fl
             fitted, _, found = pilot.fit_batch(columns, variance, df)
             squares[fitted] += found["squares"]
             own_df[fitted] += found["df"]
+        own_df = own_df.round(9)  # two like peptides in two samples have exactly a half each
         own_df = np.where(own_df > 0.5, own_df.round(1), 0.0)
         with collect_warnings():  # too few peptides to learn from leave the rough variance standing
             prior = fit_prior(squares / np.maximum(own_df, 0.5), own_df, row_counts.mean)
