@@ -16,9 +16,9 @@ under a third of the degrees of freedom."""
 USUAL_VARIANCE = 0.1
 """log2 units squared. The variance within a condition when no row shows one. Judged: a CV of 22%."""
 
-NOISE_ROWS, NOISE_CELLS = (300, 2000), 60_000
-"""The rows that samples' variances are learnt from: this many cells, within these bounds. Derived:
-1,000 rows give a log variance to about 0.05."""
+NOISE_ROWS = ((10, 20, 60, 200), (2000, 1000, 1000, 300))
+"""Numbers of samples, and how many rows their variances are learnt from with each. Derived: 1,000 rows give
+a log variance to about 0.05."""
 
 NOISE_PRIOR_DF = 5.0
 """Degrees of freedom with which a sample is taken to be typical. Judged: it matters in tiny tables."""
@@ -48,7 +48,7 @@ the groups are reported as batches. Tuned: plexes and laboratories gave over 0.8
 
 # 2. Loss
 
-LOSS_ROWS = ((10, 20, 200, 700), (3000, 1500, 1000, 300))
+LOSS_ROWS = ((10, 20, 60, 700), (3000, 1000, 1000, 300))
 """Numbers of samples, and how many rows the curves are fitted to with each. Tuned for speed."""
 
 PANEL_SAMPLES = 24

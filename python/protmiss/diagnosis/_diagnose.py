@@ -97,7 +97,9 @@ def _sample_table(data: Dataset, estimate: Estimate) -> pd.DataFrame:
     no_share = (missing == 0) | empty
     by_batch = {}
     if estimate.p_batch is not None:
-        shares = _column_sums(gaps, estimate.p_batch) / np.maximum(missing, 1)
+        shares = (
+            _column_sums(gaps, estimate.p_batch) / np.maximum(missing, 1) if estimate.p_batch.any() else 0.0
+        )
         by_batch["pi_batch"] = np.where(no_share, np.nan, shares)
     columns = {
         "condition": data.design["condition"].to_numpy(),

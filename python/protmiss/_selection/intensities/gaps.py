@@ -48,6 +48,7 @@ _RANDOM = replace(_FINAL, levels=3, variances=4)
 _FIRST = MixturePlan(1, 2, [ChangeComponent(1.0, 0.05), ChangeComponent(3.0, 0.02)], steps=5)
 # In a cohort, a row's own values say enough for a rough first fill.
 _FIRST_WIDE = MixturePlan(1, 1, [ChangeComponent(3.0, 0.02)], steps=2)
+_FIRST_ROWS = 1200  # the most that a first fill is learnt from
 _MIN_PRESENT = 0.25  # with a smaller share of rows in every condition, all rows are learnt from
 
 
@@ -116,7 +117,11 @@ def _with_other_peptides(table: MixtureData, proteins: Ints, sample: Ints) -> Mi
     """Add to what is expected of each row the profile of its protein's other peptides."""
     values, shifts = table.values, table.expected
     plan = _FIRST if values.shape[1] <= constants.FULL_SAMPLES else _FIRST_WIDE
-    rough = replace(_fitted(table, sample, plan), most_parts=1, sweeps=constants.FITTING_SWEEPS)
+    rough = replace(
+        _fitted(table, sample[:: len(sample) // _FIRST_ROWS + 1], plan),
+        most_parts=1,
+        sweeps=constants.FITTING_SWEEPS,
+    )
     first = GapPosterior.under(rough)
     mean = first.mean
     if shifts is not None:

@@ -76,7 +76,7 @@ def group_sums(cells: Floats | Bools, codes: Ints) -> Floats:
     """Rows x groups, at a cost that does not grow with the number of groups. Each code must occur."""
     count = codes.max() + 1
     if count <= 32:
-        return cells @ np.eye(count)[codes]
+        return cells.astype(np.float64, copy=False) @ np.eye(count)[codes]
     order = np.argsort(codes, kind="stable")
     starts = np.flatnonzero(np.diff(codes[order], prepend=-1))
     return np.add.reduceat(cells.take(order, axis=1), starts, axis=1, dtype=np.float64)

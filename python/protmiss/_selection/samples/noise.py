@@ -83,7 +83,7 @@ def learn_noise(values: Floats, full: CellModel, null: CellModel) -> SampleNoise
     noise = SampleNoise.equal(p)
     rows = RowCounts.of(values, np.zeros(p, dtype=np.int64))
     rows = replace(rows, mean=np.where(rows.counts[:, 0] > 2, rows.mean, np.nan))
-    values = values[rows.representatives(int(np.clip(constants.NOISE_CELLS // p, *constants.NOISE_ROWS)))]
+    values = values[rows.representatives(int(np.interp(p, *constants.NOISE_ROWS)))]
     if p < _MIN_SAMPLES or len(values) < _MIN_ROWS:
         return noise
     values, level = _without_loading(values, null), np.zeros(len(values))

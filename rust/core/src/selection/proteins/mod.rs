@@ -24,8 +24,10 @@ use crate::{Control, Matrix};
 /// Gaps wait until then, as they would outweigh the values.
 const FIRST_SLACK: f64 = 4.0;
 const MAX_SWEEPS: usize = 200;
-/// Steps are lengthened for this many sweeps. A fit that is still moving then may be swinging to and fro.
+/// Steps are lengthened for this many sweeps. A fit that is still moving then may be swinging to and fro,
+/// so from the second count on they are halved.
 const LONG_STRIDES: usize = 25;
+const FULL_STRIDES: usize = 100;
 /// Sweeps end when each abundance moves by less than one of these: log2 units, or its standard errors.
 const TOLERANCE: (f64, f64) = (2e-3, 0.02);
 
@@ -122,7 +124,11 @@ impl Peptides<'_> {
             for peptide in peptides.iter() {
                 peptide.weigh_on(&self.loss, samples, slack);
             }
-            let stride = if slack == 0.0 && sweep < LONG_STRIDES { self.inefficiency() } else { 1.0 };
+            let stride = match sweep {
+                ..LONG_STRIDES if slack == 0.0 => self.inefficiency(),
+                ..FULL_STRIDES => 1.0,
+                _ => 0.5,
+            };
             let step = |own: &Samples<S>| (stride * own.slope / own.precision).at_least(-2.0).at_most(2.0);
             // A step that all abundances take together is undone by the levels, and changes nothing.
             let together = samples.iter().fold(zero, |sum, own| sum + step(own)).sum() / count;
