@@ -6,10 +6,9 @@ import numpy as np
 
 from protmiss._base import runtime
 from protmiss._base.arrays import Floats, Ints
-from protmiss._base.summaries import count_rows, observed
+from protmiss._base.summaries import column_quantiles, count_rows, observed
 from protmiss._selection import group_sums
 
-COLUMNS_AT_ONCE = 16
 _MAX_ROUNDS = 50
 
 
@@ -38,7 +37,7 @@ def median_shifts(values: Floats, blocks: Ints, tolerance: float) -> Floats:
     """Shifts and rows' levels in turn, until they agree. The shifts average zero in each block."""
     shifts = np.zeros(values.shape[1])
     for _ in range(_MAX_ROUNDS):
-        steps = _column_medians(within_blocks(values - shifts, blocks))
+        steps = column_quantiles(within_blocks(values - shifts, blocks), 0.5)
         known = observed(steps)
         steps[~known] = 0.0
         steps -= known * (np.bincount(blocks, steps) / np.maximum(np.bincount(blocks, known), 1))[blocks]
@@ -46,16 +45,3 @@ def median_shifts(values: Floats, blocks: Ints, tolerance: float) -> Floats:
         if np.abs(steps).max() < tolerance:
             break
     return shifts
-
-
-def _column_medians(values: Floats) -> Floats:
-    """NaN for an empty column."""
-
-    def medians(columns: slice) -> Floats:
-        ordered = np.array(values[:, columns].T, order="C")
-        ordered.sort(axis=1)
-        seen, which = count_rows(observed(ordered)), np.arange(len(ordered))
-        return (ordered[which, (seen - 1) // 2] + ordered[which, seen // 2]) / 2
-
-    width = max(COLUMNS_AT_ONCE, 2**16 // len(values))
-    return np.concatenate(runtime.map_blocks(medians, values.shape[1], width, "normalising"))

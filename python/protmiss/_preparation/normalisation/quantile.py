@@ -8,9 +8,11 @@ import pandas as pd
 from protmiss._base import runtime
 from protmiss._base.arrays import Bools, Floats
 from protmiss._base.summaries import observed
-from protmiss._preparation.normalisation.medians import COLUMNS_AT_ONCE, row_levels
+from protmiss._preparation.normalisation.medians import row_levels
 from protmiss._preparation.normalisation.shifts import ENOUGH_VALUES
 from protmiss.errors import counted, listing, warn
+
+_COLUMNS_AT_ONCE = 16
 
 
 def match_quantiles(array: Floats, anchors: Bools, samples: pd.Index) -> None:
@@ -37,7 +39,7 @@ def match_quantiles(array: Floats, anchors: Bools, samples: pd.Index) -> None:
         known[:, columns] = block.T
         return block[usable[columns]].sum(axis=0)
 
-    target = np.sum(runtime.map_blocks(order, len(samples), COLUMNS_AT_ONCE, "normalising"), axis=0)
+    target = np.sum(runtime.map_blocks(order, len(samples), _COLUMNS_AT_ONCE, "normalising"), axis=0)
     target /= usable.sum()
 
     def match(columns: slice) -> None:
@@ -53,4 +55,4 @@ def match_quantiles(array: Floats, anchors: Bools, samples: pd.Index) -> None:
             block[j, rows] = np.interp(column, knots, goals) + (column - np.clip(column, knots[0], knots[-1]))
         array[:, columns] = block.T
 
-    runtime.map_blocks(match, len(samples), COLUMNS_AT_ONCE, "normalising")
+    runtime.map_blocks(match, len(samples), _COLUMNS_AT_ONCE, "normalising")

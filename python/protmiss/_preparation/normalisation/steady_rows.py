@@ -38,7 +38,8 @@ def steady_rows(values: Floats, stratum: Stratum) -> Bools:
     seen, centred = observed(centred), np.nan_to_num(centred)
     tested = _basis(stratum.tested, blocks)
     other = _basis(stratum.other, blocks, tested)
-    df = seen.sum(axis=1) - (group_sums(seen, blocks) > 0).sum(axis=1) - tested.shape[1] - other.shape[1]
+    counts = group_sums(seen, blocks)
+    df = seen.sum(axis=1) - (counts > 0).sum(axis=1) - tested.shape[1] - other.shape[1]
     sd = _row_sds(centred, np.hstack([tested, other]), df)
     scaled = centred / sd[:, None]
     own = tested @ _axes(scaled @ tested, _TESTED_CONTRASTS)
@@ -49,7 +50,7 @@ def steady_rows(values: Floats, stratum: Stratum) -> Bools:
         rest = _axes(centred, _OTHER_CONTRASTS)  # with no labels, any samples might form a condition
     for number, contrast in enumerate(np.hstack([own, rest]).T):
         # Gaps take from what a row can say of the contrast, and a row absent from one side says nothing.
-        sums, counts = group_sums(seen * contrast, blocks), group_sums(seen, blocks)
+        sums = group_sums(seen * contrast, blocks)
         information = seen @ contrast**2 - (sums**2 / np.maximum(counts, 1)).sum(axis=1)
         rows = np.flatnonzero(steady & (information > 0.25))
         if len(rows) < 2 * _MIN_ROWS:
@@ -69,7 +70,7 @@ def _basis(columns: Floats, blocks: Ints, beyond: Floats | None = None) -> Float
     if not columns.size:
         return columns
     columns = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
-    columns = columns - average_columns(np.ascontiguousarray(columns.T), blocks).T[blocks]
+    columns = columns - average_columns(columns.T, blocks).T[blocks]
     if beyond is not None:
         columns = columns - beyond @ (beyond.T @ columns)
     vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)

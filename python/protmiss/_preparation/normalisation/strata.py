@@ -14,8 +14,8 @@ import pandas as pd
 from protmiss._base import headers
 from protmiss._base.arrays import Floats, Ints
 from protmiss._linear import average_columns, combine, formula_terms, indicators
+from protmiss._selection.constants import MIN_GROUP_SIZE
 
-_MIN_BLOCK_SIZE = 1.5  # smaller blocks, on average, are mostly single samples
 _MAX_LEVELS = 12  # a column with more is a label, and no factor
 
 
@@ -51,18 +51,14 @@ def strata_of(sheet: pd.DataFrame, formula: str | None) -> list[Stratum]:
     for role in ("subject", "batch"):
         codes = combine(sheet[role]) if role in sheet else np.zeros(len(sheet), dtype=np.int64)
         is_nested = combine(units, codes).max() == units.max()
-        if codes.any() and is_nested and units.max() + 1 >= _MIN_BLOCK_SIZE * (codes.max() + 1):
+        if codes.any() and is_nested and units.max() + 1 >= MIN_GROUP_SIZE * (codes.max() + 1):
             blocks = codes[np.unique(units, return_index=True)[1]]
             strata.append(Stratum(blocks, tested, other, terms))
-            tested, other = (_by_block(columns, blocks) for columns in (tested, other))
+            tested, other = (average_columns(columns.T, blocks).T for columns in (tested, other))
             units = codes
             if role == "batch":  # what differs between batches is not tested
                 tested, other, terms = tested[:, :0], other[:, :0], []
     return [*strata, Stratum(np.zeros(len(tested), dtype=np.int64), tested, other, terms)]
-
-
-def _by_block(columns: Floats, blocks: Ints) -> Floats:
-    return average_columns(np.ascontiguousarray(columns.T), blocks).T
 
 
 def _other_columns(sheet: pd.DataFrame, conditions: Floats) -> Floats:

@@ -17,6 +17,7 @@ import numpy as np
 from scipy import special
 
 from protmiss._base.arrays import Floats
+from protmiss._base.summaries import column_quantiles
 from protmiss._selection import constants
 from protmiss._selection.cache import once_per_dataset
 from protmiss._selection.samples.cell_fits import CellModel
@@ -105,13 +106,10 @@ def learn_noise(values: Floats, full: CellModel, null: CellModel) -> SampleNoise
 
 def _without_loading(values: Floats, null: CellModel) -> Floats:
     """A sample that is shifted as a whole needs normalising, and is not noisy."""
-    columns = np.arange(values.shape[1])
     for _ in range(2):
-        fits = null.fit(values, np.ones(len(columns)))
-        known = fits["df"] > 0.1
-        residuals, counts = np.sort(np.where(known, fits["residuals"], np.inf), axis=0), known.sum(axis=0)
-        middle = (residuals[(counts - 1) // 2, columns] + residuals[counts // 2, columns]) / 2
-        values = values - np.where(counts > 0, middle, 0.0)
+        fits = null.fit(values, np.ones(values.shape[1]))
+        residuals = np.where(fits["df"] > 0.1, fits["residuals"], np.nan)
+        values = values - np.nan_to_num(column_quantiles(residuals, 0.5))
     return values
 
 
